@@ -1,0 +1,55 @@
+"""Missing-data sensitivity analysis for clinical trials.
+
+    trial = rbmi.Trial.from_frame(frame, subject=..., visit=..., arm=..., control=..., outcome=...)
+    imputed = rbmi.impute(rbmi.draw(trial), method="J2R")
+    estimates = rbmi.pool(rbmi.analyse(imputed))
+
+The names in `__all__` are the public ones. Each is imported when first used, because a workflow
+job is a new process that needs few of them.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from rbmi.api import analyse, draw, impute, pool, tipping_points
+    from rbmi.compatibility import mimix
+    from rbmi.data.trial import Trial
+    from rbmi.errors import RbmiError
+    from rbmi.files.tables import read_table
+    from rbmi.mmrm.fit import fit_mmrm
+    from rbmi.simulation import simulate
+
+__version__ = "0.1.0"
+__all__ = [
+    "RbmiError",
+    "Trial",
+    "analyse",
+    "draw",
+    "fit_mmrm",
+    "impute",
+    "mimix",
+    "pool",
+    "read_table",
+    "simulate",
+    "tipping_points",
+]
+
+_HOMES = {
+    "RbmiError": "errors",
+    "Trial": "data.trial",
+    "fit_mmrm": "mmrm.fit",
+    "mimix": "compatibility",
+    "read_table": "files.tables",
+    "simulate": "simulation",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in __all__:
+        raise AttributeError(f"module 'rbmi' has no attribute '{name}'")
+    return getattr(import_module(f"rbmi.{_HOMES.get(name, 'api')}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""Analysing each completed data set."""

@@ -1,0 +1,48 @@
+"""The user's own analysis: a function of one completed data frame."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rbmi.analysis.results import Estimates, Quantity, part
+from rbmi.errors import RbmiError
+from rbmi.imputation.frames import data_sets
+from rbmi.imputation.imputed import Imputed
+
+Function = Callable[[pd.DataFrame], Any]
+
+
+def custom(imputed: Imputed, function: Function) -> Estimates:
+    rows, _ = imputed.trial.rows()
+    results = [
+        _read(function(one.reset_index(drop=True)), len(imputed.trial.subjects))
+        for numbers, _, frame in data_sets(imputed, rows, rows.size)
+        for _, one in frame.groupby(numbers)
+    ]
+    (first, n), names = results[0], list(results[0][0])
+    if any(list(found) != names for found, _ in results) or not first:
+        raise RbmiError("The analysis function must return the same parameters for every data set.")
+    estimate, se, df = np.array([list(found.values()) for found, _ in results], float).transpose(
+        2, 0, 1
+    )
+    quantities = [Quantity(None, name, None, n) for name in names]
+    return Estimates.of(quantities, [part(estimate, se**2, df)])
+
+
+def _read(result: Any, subjects: int) -> tuple[dict[str, tuple[float, ...]], int]:
+    """Each parameter's estimate, standard error and df; and the number analysed."""
+    if hasattr(result, "params") and hasattr(result, "bse"):
+        df = result.df_resid if getattr(result, "use_t", False) else np.inf
+        pairs = zip(pd.Series(result.params).items(), np.asarray(result.bse), strict=True)
+        found = {str(name): (value, se, df) for (name, value), se in pairs}
+        return found, int(getattr(result, "nobs", subjects))
+    if isinstance(result, tuple):
+        result = {"estimate": result}
+    if isinstance(result, Mapping) and all(np.shape(v) in ((2,), (3,)) for v in result.values()):
+        return {str(name): (*values, np.inf)[:3] for name, values in result.items()}, subjects
+    raise RbmiError(
+        "The analysis function must return a statsmodels fit, or a dictionary from names to "
+        f"(estimate, se) or (estimate, se, df). It returned a {type(result).__name__}."
+    )

@@ -1,0 +1,58 @@
+"""The MMRM as an analysis, of the observed data or of each completed data set."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from rbmi.analysis.results import Estimates, arm_quantities, part, with_differences
+from rbmi.data.covariates import covariates
+from rbmi.imputation.imputed import Imputed
+from rbmi.kernels import Array
+from rbmi.kernels.small_sample import Uncertainty
+from rbmi.models.effects import effects
+from rbmi.models.fitting import Model, NoFit, covariance_notes, first_that_works
+from rbmi.study.settings import Analysis
+
+
+def mmrm(imputed: Imputed, settings: Analysis, visits: Sequence[int]) -> Estimates:
+    trial, analysed = imputed.trial, imputed.available.any(axis=1)
+    adjusted = covariates(trial, settings.covariates, ("analysis", "covariates"))
+    terms = effects(trial, adjusted, settings.by_visit, imputed.available, "analysis")
+    arms = (trial.arm, trial.arms) if settings.covariance_by_arm else None
+    model = Model.of(terms.design, imputed.completed(slice(1))[0], trial.visit_labels, arms)
+
+    def fit_all(name: str) -> list[Array]:
+        """One structure must serve every data set, or their estimates could not be pooled."""
+        first, parts = model.fit(name), []
+        for sets, weights in imputed.in_blocks(model.size + 3 * imputed.origin.size):
+            fit = (
+                first if len(imputed) == 1 else model.refit(first, imputed.completed(sets), weights)
+            )
+            if (failed := np.isnan(fit.deviance)).any():
+                raise NoFit(
+                    f"it did not converge {_which(imputed, sets.start + int(failed.argmax()))}"
+                )
+            lsmeans = terms.lsmeans(analysed[None] * (1.0 if weights is None else weights))
+            contrasts = with_differences(lsmeans[:, list(visits)])
+            contrasts = contrasts.reshape(len(contrasts), -1, contrasts.shape[-1])
+            estimate = np.matvec(contrasts, fit.coefficients + model.first)
+            if weights is None:
+                parts.append(part(estimate, *Uncertainty.of(fit, settings.df).t_test(contrasts)))
+            else:  # resampling gives the variance
+                parts.append(part(estimate, np.zeros(1), np.inf))
+        if not all((each[1:3] >= 0).all() for each in parts):
+            raise NoFit("its standard errors are not defined")
+        return parts
+
+    name, parts, failures = first_that_works(settings.covariance, fit_all)
+    quantities = [
+        q for v in visits for q in arm_quantities(trial, v, analysed, "lsmean", "difference")
+    ]
+    notes = [*adjusted.notes, *terms.notes, *covariance_notes("analysis", name, failures)]
+    return Estimates.of(quantities, parts, notes)
+
+
+def _which(imputed: Imputed, index: int) -> str:
+    if imputed.settings.inference == "jackknife" and index:
+        return f"without subject '{imputed.trial.subjects[index - 1]}'"
+    return f"in data set {index + 1}"

@@ -1,0 +1,154 @@
+"""The stages as Python functions, whose keywords are the study file's keys."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import pandas as pd
+
+from rbmi.analysis import analyse as analysis
+from rbmi.analysis.custom import custom
+from rbmi.analysis.results import Analyses
+from rbmi.data.trial import Trial
+from rbmi.errors import RbmiError, warn
+from rbmi.imputation import impute as imputation
+from rbmi.imputation.imputed import Imputed
+from rbmi.models import draw as model
+from rbmi.models.parameters import Draws
+from rbmi.pooling import pool as pooling
+from rbmi.study.scenarios import describe, essential, refuse_unused, without_model
+from rbmi.study.settings import Analysis, Assumption, Imputation, Scan
+from rbmi.tipping import tipping
+from rbmi.tipping.result import TippingPoints
+
+
+def draw(trial: Trial, **settings: Any) -> Draws:
+    """Draw the imputation model's parameters, once for all scenarios.
+
+    The keywords are the keys under `imputation`, such as `imputations`, `seed` and `model`.
+    """
+    _expect(trial, Trial, "draw", "Trial.from_frame")
+    chosen = Imputation.of(settings)
+    chosen.refuse(chosen.unused())
+    draws = model.draw(trial, chosen)
+    warn(draws.notes)
+    return draws
+
+
+def impute(draws: Draws | Trial, **assumption: Any) -> Imputed:
+    """Fill the missing values under one assumption.
+
+    The keywords are a scenario's keys, such as `method`, `reference` and `delta`. A method that
+    needs no model, such as LOCF, takes the trial itself, and also `baseline_reasons` and
+    `post_event`.
+    """
+    imputed = _impute(draws, assumption)
+    warn(imputed.notes)
+    return imputed
+
+
+def _impute(source: Draws | Trial, keys: dict[str, Any]) -> Imputed:
+    own = {key: keys.pop(key) for key in ("baseline_reasons", "post_event") if key in keys}
+    trial, settings = (source, Imputation()) if isinstance(source, Trial) else _parts(source)
+    asked = Assumption.of(keys)
+    refuse_unused([asked])
+    assumption = essential(asked, trial.arms[0])
+    if not assumption.needs_draws:
+        settings = without_model(Imputation.of(settings.plain() | own), assumption)
+        return imputation.impute(trial, settings, assumption, None)
+    if isinstance(source, Trial) or own:
+        raise RbmiError(
+            "This method needs the result of `draw`, which is also where `baseline_reasons` and "
+            "`post_event` go."
+        )
+    return imputation.impute(trial, settings, assumption, source)
+
+
+def _parts(draws: Draws) -> tuple[Trial, Imputation]:
+    _expect(draws, Draws, "impute", "draw")
+    return draws.trial, draws.settings
+
+
+def analyse(
+    imputed: Imputed,
+    function: Callable[[pd.DataFrame], Any] | None = None,
+    *,
+    name: str | None = None,
+    **settings: Any,
+) -> Analyses:
+    """Analyse each completed data set. The keywords are the keys under `analysis`.
+
+    A `function` of one completed data frame replaces the built-in models. It returns a statsmodels
+    fit, or a dictionary from names to (estimate, se) or (estimate, se, df). `name` fills the
+    `scenario` column.
+    """
+    _expect(imputed, Imputed, "analyse", "impute")
+    name, chosen = name or describe(imputed.assumption), _analysis(settings)
+    if function is None:
+        analyses = analysis.analyse(imputed, chosen, name)
+    elif set(settings) <= {"confidence", "pooling_df"}:
+        analyses = analysis.labelled(custom(imputed, function), imputed, chosen, name)
+    else:
+        raise RbmiError("With a function of your own, only `confidence` and `pooling_df` apply.")
+    warn(analyses.estimates.notes)
+    return analyses
+
+
+def _analysis(settings: dict[str, Any]) -> Analysis:
+    chosen = Analysis.of(settings)
+    chosen.refuse(chosen.unused())
+    return chosen
+
+
+def pool(analyses: Analyses | Sequence[Analyses]) -> pd.DataFrame:
+    """Combine the data sets' analyses: a row per scenario, visit, parameter and arm."""
+    each = analyses if isinstance(analyses, Sequence) else [analyses]
+    for one in each:
+        _expect(one, Analyses, "pool", "analyse")
+    rows = [row for one in each for row in pooling.pool(one)]
+    return pd.DataFrame(rows, columns=list(pooling.COLUMNS)).astype({"k0": float, "k1": float})
+
+
+def tipping_points(
+    source: Imputed | Draws, *, analysis: dict[str, Any] | None = None, **keys: Any
+) -> TippingPoints:
+    """Find how far an assumption must bend before the conclusion changes.
+
+    The ranges are `active` and `control`, or `k0` and `k1`, each as `{"from": 0, "to": 8, "steps":
+    41}` or `(0, 8, 41)`; `visit` defaults to the last. Shifts take the result of `impute`, or that
+    of `draw` with a scenario's keys. `k0` and `k1` take the result of `draw`.
+    """
+    ranges = {
+        key: dict(zip(("from", "to", "steps"), value, strict=False))
+        if isinstance(value, Sequence)
+        else value
+        for key in list(keys)
+        if key in Scan.model_fields and (value := keys[key]) is not None and not _fixed(key, value)
+    }
+    scan = Scan.of(ranges)
+    keys = {key: value for key, value in keys.items() if key not in ranges and value is not None}
+    draws = source if isinstance(source, Draws) else None
+    if isinstance(source, Imputed) and not keys and not scan.causal:
+        imputed = source
+    elif draws is None:
+        raise RbmiError("With a scenario's keys, `k0` or `k1`, pass the result of `draw`.")
+    elif scan.causal:
+        imputed = imputation.prepare(*_parts(draws), tipping.as_causal(_causal(keys), scan))[0]
+    else:
+        imputed = _impute(draws, keys)
+    return tipping.tipping(imputed, draws, _analysis(analysis or {}), scan, " and ".join(scan.axes))
+
+
+def _fixed(key: str, value: object) -> bool:
+    """A single k0 or k1 belongs to the scenario, not to the scan."""
+    return key in ("k0", "k1") and isinstance(value, int | float)
+
+
+def _causal(keys: dict[str, Any]) -> Assumption:
+    return Assumption.of(keys if "method_column" in keys else {"method": "Causal"} | keys)
+
+
+def _expect(given: object, kind: type, function: str, source: str) -> None:
+    if not isinstance(given, kind):
+        raise RbmiError(
+            f"`{function}` takes the result of `{source}`, not a {type(given).__name__}."
+        )

@@ -1,0 +1,73 @@
+"""`mimix`: the stages behind the argument names and defaults of R's RefBasedMI."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from rbmi.api import draw, impute
+from rbmi.data.table import Table
+from rbmi.data.trial import Trial
+from rbmi.errors import RbmiError
+from rbmi.labels import natural
+
+
+def mimix(
+    data: pd.DataFrame,
+    covar: str | Sequence[str] | None = None,
+    depvar: str | None = None,
+    treatvar: str | None = None,
+    idvar: str | None = None,
+    timevar: str | None = None,
+    method: str | None = None,
+    reference: object = None,
+    methodvar: str | None = None,
+    referencevar: str | None = None,
+    K0: float | None = None,
+    K1: float | None = None,
+    delta: Sequence[float] | None = None,
+    dlag: Sequence[float] | None = None,
+    M: int = 1,
+    seed: int = 101,
+    prior: str = "jeffreys",
+    burnin: int = 1000,
+    bbetween: int | None = None,
+    mle: bool = False,
+) -> pd.DataFrame:
+    """Impute under the `by_arm` model, and return the original rows stacked over M data sets."""
+    if not (depvar and treatvar and idvar and timevar):
+        raise RbmiError("`mimix` needs the columns `depvar`, `treatvar`, `idvar` and `timevar`.")
+    if dlag is not None and delta is None:
+        raise RbmiError("`dlag` needs `delta`.")
+    name = (method or "").casefold()
+    if reference is None and referencevar is None and name in {"j2r", "jr", "cr", "cir", "causal"}:
+        raise RbmiError(f"The method {method} needs `reference` or `referencevar`.")
+    table = Table.of(data, (), match_case=False)
+    first = min(set(table.labels(table.column(treatvar, ()))) - {""}, key=natural, default="")
+    trial = Trial.from_frame(
+        data,
+        subject=idvar,
+        visit=timevar,
+        arm=treatvar,
+        control=first if reference is None else reference,
+        outcome=depvar,
+        covariates=covar,
+    )
+    draws = draw(
+        trial,
+        imputations=M,
+        seed=seed,
+        prior=prior,
+        burnin=burnin,
+        bbetween=bbetween,
+        inference="mle" if mle else "bayes",
+    )
+    causal = {"k0": K0, "k1": K1} if methodvar or name == "causal" else {}
+    return impute(
+        draws,
+        method=method,
+        reference=reference,
+        method_column=methodvar,
+        reference_column=referencevar,
+        delta=None if delta is None else {"values": delta, "lag": dlag},
+        **causal,
+    ).to_frame()

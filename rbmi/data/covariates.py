@@ -1,0 +1,158 @@
+"""Covariates as columns of numbers."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rbmi.data.trial import Trial
+from rbmi.errors import Key, Note, RbmiError, counted, listed
+from rbmi.kernels import Array
+from rbmi.kernels.linalg import independent_columns
+from rbmi.labels import NO_NUMBER, NUMBER, find
+from rbmi.limits import LARGEST_VALUE, within
+
+_MISSING_LEVEL = "(missing)"
+
+
+@dataclass(frozen=True)
+class Covariates:
+    matrix: Array  # (n, q): the constant 1, then independent columns centred on the trial's means
+    names: tuple[str, ...]  # of the q columns, as in `SEX[M]`
+    sources: tuple[str, ...]  # the data's column behind each
+    notes: tuple[Note, ...]
+
+
+def covariates(trial: Trial, names: Sequence[str] | None = None, key: Key = ()) -> Covariates:
+    """The baseline and the named columns, by default those of `data.covariates`.
+
+    Columns and levels are ordered by their values in the subjects' order. So neither their names
+    nor their place in the list changes what a seed gives.
+    """
+    roles = trial.columns
+    key = key or ("data", "covariates")
+    chosen = {trial.column(name, key) for name in (roles.covariates if names is None else names)}
+    if clash := chosen & {roles.subject, roles.arm, roles.outcome, roles.visit}:
+        raise RbmiError(f"Column {listed(clash)} has its own role. Remove it as a covariate.", key)
+    notes: list[Note] = []
+    encoded = {name: _encode(trial, name, key, notes) for name in sorted(chosen - {roles.baseline})}
+    order = sorted(encoded, key=lambda name: _ranks(encoded[name]))
+    if roles.baseline:
+        encoded[roles.baseline] = _encode(trial, roles.baseline, ("data", "baseline"), notes)
+        order.insert(0, roles.baseline)
+    columns = [("", "", np.ones(len(trial.subjects)))]
+    columns += [(src, name, v - v.mean()) for src in order for name, v in encoded[src].items()]
+    within("covariate columns", len(columns) - 1, "Pool rare levels, or use fewer.", key)
+    kept = independent_columns(np.column_stack([values for _, _, values in columns]))
+    dropped = [column[1] for column, keep in zip(columns, kept, strict=True) if not keep]
+    if dropped := dropped + [name for name in order if not encoded[name]]:
+        text = (
+            f"Covariate {listed(dropped)} is constant or a combination of others, and is dropped."
+        )
+        notes.append(Note(text, warning=True))
+    sources, labels, values = zip(
+        *(c for c, keep in zip(columns, kept, strict=True) if keep), strict=True
+    )
+    return Covariates(np.column_stack(values), labels, sources, tuple(notes))
+
+
+def baseline(trial: Trial) -> Array:
+    """(n,) baselines, with the mean for a missing one where `missing_covariates` allows it."""
+    if not (name := trial.columns.baseline):
+        raise RbmiError("This needs each subject's baseline. Name its column in `data.baseline`.")
+    return _encode(trial, name, ("data", "baseline"), [])[name]
+
+
+def carried_baseline(trial: Trial) -> Array:
+    """(n,) the outcome of a subject who is at their baseline."""
+    return np.zeros(len(trial.subjects)) if trial.columns.outcome_is_change else baseline(trial)
+
+
+def levels(trial: Trial, name: str, key: Key) -> Array:
+    """(n,) labels of a column that sorts subjects into groups, such as strata."""
+    labels = trial.labels(name, key)
+    if trial.columns.missing_covariates == "refuse":
+        _refuse_missing(trial, name, labels == "", key)
+    return np.where(labels == "", _MISSING_LEVEL, labels)
+
+
+def _ranks(columns: dict[str, Array]) -> list[bytes]:
+    return [np.unique(values, return_inverse=True)[1].tobytes() for values in columns.values()]
+
+
+def _refuse_missing(trial: Trial, name: str, missing: Array, key: Key) -> None:
+    if missing.any():
+        raise RbmiError(
+            f"Covariate '{name}' is missing for subject {trial.named(missing)}. Complete the data, "
+            "or set `missing_covariates` to `mean` or `indicator`.",
+            key,
+        )
+
+
+def _encode(trial: Trial, name: str, key: Key, notes: list[Note]) -> dict[str, Array]:
+    policy = trial.columns.missing_covariates
+    if _is_numeric(trial, name, key):
+        values = trial.numbers(name, key)
+        missing = np.isnan(values)
+        if (huge := np.abs(values) > LARGEST_VALUE).any():
+            raise RbmiError(
+                f"Covariate '{name}' is not finite for subject {trial.named(huge)}.", key
+            )
+        columns = {name: values}
+    else:
+        labels = trial.labels(name)
+        missing = labels == ""
+        seen = list(dict.fromkeys(labels[~missing]))
+        within("covariate columns", len(seen), f"'{name}' has that many levels: pool them.", key)
+        notes.extend(_doubts(trial, name, seen))
+        columns = {f"{name}[{level}]": (labels == level).astype(float) for level in seen[1:]}
+    if missing.any():
+        if policy == "refuse" or missing.all():
+            _refuse_missing(trial, name, missing, key)
+        columns = {k: np.where(missing, v[~missing].mean(), v) for k, v in columns.items()}
+        how = "its mean stands in"
+        if policy == "indicator":
+            columns[f"{name}[{_MISSING_LEVEL}]"] = missing.astype(float)
+            how += ", and an indicator marks them"
+        notes.append(
+            Note(f"'{name}' is missing for {counted(int(missing.sum()), 'subject')}: {how}.")
+        )
+    return columns
+
+
+def _is_numeric(trial: Trial, name: str, key: Key) -> bool:
+    """Text is categorical, unless it is plainly a measurement that was stored as text."""
+    values = trial.attributes[name]
+    if name == trial.columns.baseline:
+        return True
+    if name in trial.columns.categorical:
+        return False
+    if values.dtype != object:
+        return True
+    texts = {text for text in values if not NO_NUMBER.fullmatch(text)}
+    numbers = {text for text in texts if NUMBER.fullmatch(text)}
+    if len(texts) > len(numbers) > len(texts) / 2:
+        raise RbmiError(
+            f"Covariate '{name}' mixes numbers with {listed(sorted(texts - numbers))}, for subject "
+            f"{trial.named(np.isin(values, list(texts - numbers)))}. Correct the data, list that in "
+            "`missing_values`, or list the column in `categorical`.",
+            key,
+        )
+    return numbers == texts and any("." in text for text in numbers)
+
+
+def _doubts(trial: Trial, name: str, seen: list[str]) -> Iterator[Note]:
+    if find(name, trial.columns.categorical) is not None:
+        return
+    if doubtful := [level for level in seen if NO_NUMBER.fullmatch(level)]:
+        yield Note(
+            f"In '{name}', {listed(doubtful)} is read as a category. If it means missing, list it in "
+            "`missing_values`; listing the column in `categorical` confirms the category.",
+            warning=True,
+        )
+    elif all(map(NUMBER.fullmatch, seen)):
+        yield Note(
+            f"'{name}' holds numbers stored as text, and is read as {len(seen)} categories. Listing "
+            "it in `categorical` confirms that; for a measurement, store it as numbers.",
+            warning=True,
+        )

@@ -1,0 +1,232 @@
+"""The ingest stage: check a long table, and turn it into a `Trial`."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from rbmi.data.covariates import baseline, covariates
+from rbmi.data.population import Population, population
+from rbmi.data.rows import full_rows
+from rbmi.data.table import Table
+from rbmi.data.trial import Trial
+from rbmi.data.visits import Schedule, schedule
+from rbmi.errors import Note, RbmiError, counted, listed
+from rbmi.kernels import Array
+from rbmi.kernels.monotone import reached
+from rbmi.labels import NO_NUMBER, natural, position
+from rbmi.limits import LARGEST_VALUE, within
+from rbmi.study.settings import Columns
+
+_YES_NO = {"y": 1.0, "yes": 1.0, "true": 1.0, "n": 0.0, "no": 0.0, "false": 0.0}
+
+
+def ingest(
+    frame: pd.DataFrame,
+    columns: Columns,
+    subjects: pd.DataFrame | None = None,
+    notes: Sequence[Note] = (),
+) -> Trial:
+    whole = Table.of(frame, columns.missing_values, columns.match_case)
+    if whole.frame.empty:
+        raise RbmiError("The data has no rows.", ("data", "path"))
+    by_row = ("subject", "visit", "visit_label", "outcome")
+    names = {key: whole.column(n, ("data", key)) for key in by_row if (n := getattr(columns, key))}
+    columns = columns.but(**names)
+    kept = whole.where(columns.where, ("data", "where"))
+    _refuse_several_parameters(kept)
+    roster = None if subjects is None else Table.of(subjects, whole.missing, whole.match_case)
+    people = population(whole, kept, roster, columns.subject, columns.visit)
+    table, who = people.tables[0]
+    visits = schedule(table, columns)
+    outcome = _outcome(people, visits, columns)
+    attributes, varying = people.attributes()
+    trial = Trial(
+        columns=columns,
+        subjects=people.subjects,
+        arms=(),
+        visits=visits.values,
+        visit_labels=visits.labels,
+        times=visits.times,
+        arm=who,
+        outcome=outcome,
+        event=reached(~np.isnan(outcome)).sum(axis=1),
+        attributes=attributes,
+        varying=varying,
+        notes=(),
+        rows=partial(full_rows, people, visits.of_row, outcome, columns),
+    )
+    trial = _with_events(_with_arms(_with_subject_columns(trial)), visits)
+    _refuse_baseline_visit(trial)
+    used = {
+        *names.values(),
+        *trial.columns.covariates,
+        trial.columns.arm,
+        trial.columns.event_reason,
+    }
+    respelt = [note for t, _ in people.tables for name, note in t.respelt.items() if name in used]
+    found = [*notes, *people.notes, *respelt, *_row_notes(table, visits), *_event_notes(trial)]
+    return replace(trial, notes=(*found, *covariates(trial).notes))
+
+
+def _adam_values(table: Table, name: str) -> tuple[str, Array]:
+    """An ADaM column's spelling and labels: all blank if there is no such column."""
+    found = next((other for other in table.names if other.upper() == name), None)
+    return (found, table.labels(found)) if found else (name, np.full(len(table.frame), ""))
+
+
+def _refuse_several_parameters(table: Table) -> None:
+    name, values = _adam_values(table, "PARAMCD")
+    if len(parameters := sorted(set(values) - {""})) > 1:
+        raise RbmiError(
+            f"The data holds several parameters in '{name}': {listed(parameters, 40)}. A study is "
+            f"one endpoint: add `where: {{{name}: {parameters[0]}}}`, or another, under `data`.",
+            ("data",),
+        )
+
+
+def _row_notes(table: Table, visits: Schedule) -> Iterator[Note]:
+    name, values = _adam_values(table, "DTYPE")
+    if len(derived := values[(values != "") & (visits.of_row >= 0)]):
+        yield Note(
+            f"{counted(len(derived), 'row')} with {name} {listed(sorted(set(derived)))} are already "
+            f"imputed or derived, and count here as observed. To remove them, add "
+            f"`where: {{{name}: null}}` under `data`.",
+            warning=True,
+        )
+    if left_out := int((visits.of_row < 0).sum()):
+        which = f" (visit {listed(visits.left_out)})" if visits.left_out else ""
+        yield Note(f"Not used: {counted(left_out, 'row')} at no analysed visit{which}.")
+
+
+def _outcome(people: Population, visits: Schedule, columns: Columns) -> Array:
+    table, who = people.tables[0]
+    name, key = columns.outcome, ("data", "outcome")
+    values, text = table.numbers(name)
+    used = visits.of_row >= 0
+
+    def subjects(rows: Array) -> str:
+        return listed(people.subjects[i] for i in np.unique(who[rows]))
+
+    if (text := text & used).any():
+        labels = table.labels(name, exact=True)
+        flags = np.array([_YES_NO.get(word.casefold(), np.nan) for word in labels[text]])
+        if np.isnan(flags).any() or not np.isnan(values[used]).all():
+            raise RbmiError(
+                f"The outcome '{name}' must hold numbers, or Y and N, but has "
+                f"{listed(sorted(set(labels[text])))} for subject {subjects(text)}. Correct the "
+                "data or, if that means missing, list it in `missing_values`.",
+                key,
+            )
+        values[text] = flags
+    if (huge := used & (np.abs(values) > LARGEST_VALUE)).any():
+        raise RbmiError(
+            f"The outcome '{name}' is infinite or beyond {LARGEST_VALUE:g} for subject "
+            f"{subjects(huge)}. Correct the data.",
+            key,
+        )
+    if not columns.visits and (lost := ~used & ~np.isnan(values)).any():
+        raise RbmiError(
+            f"Subject {subjects(lost)} has an outcome with no visit in '{columns.visit}'. Give it "
+            "one, or list the analysed visits in `visits` to leave such rows out.",
+            ("data", "visit"),
+        )
+    cell = who * len(visits.values) + visits.of_row
+    if (repeated := used & pd.Index(np.where(used, cell, -1)).duplicated()).any():
+        raise RbmiError(
+            f"Subject {subjects(repeated)} has more than one row for a visit, such as visit "
+            f"'{visits.labels[visits.of_row[repeated][0]]}'. Remove the repeats, or keep one row "
+            "each with `where`, as in `where: {ANL01FL: Y}`.",
+            ("data", "visit"),
+        )
+    outcome = np.full((len(people.subjects), len(visits.values)), np.nan)
+    outcome.flat[cell[used]] = values[used]
+    if (empty := np.isnan(outcome).all(axis=0)).any() or not outcome.size:
+        raise RbmiError(
+            f"No subject has an outcome in '{name}' at visit {listed(np.array(visits.labels)[empty])}."
+            " List the post-baseline visits that have data in `visits`.",
+            key,
+        )
+    return outcome
+
+
+def _with_subject_columns(trial: Trial) -> Trial:
+    """Spell the subject-level columns as the data does, and refuse those that vary."""
+    given = trial.columns
+    single = ("arm", "baseline", "event_visit", "event_reason")
+    one = {key: trial.column(n, ("data", key)) for key in single if (n := getattr(given, key))}
+    many = {
+        key: tuple(trial.column(name, ("data", key)) for name in getattr(given, key))
+        for key in ("covariates", "categorical")
+    }
+    columns = given.but(**one, **many)
+    roles = [columns.subject, columns.visit, columns.outcome, columns.arm]
+    if len(set(roles)) < len(roles) or columns.baseline in roles:
+        raise RbmiError(
+            "`subject`, `visit`, `arm`, `outcome` and `baseline` must name different columns.",
+            ("data",),
+        )
+    return replace(trial, columns=columns)
+
+
+def _with_arms(trial: Trial) -> Trial:
+    name, key = trial.columns.arm, ("data", "arm")
+    labels = trial.labels(name)
+    if (blank := labels == "").any():
+        raise RbmiError(
+            f"Subject {trial.named(blank)} has no arm in '{name}'. Correct the data, or leave them "
+            "out of the population with `where`.",
+            key,
+        )
+    arms = sorted(set(labels), key=natural)
+    within("arms", len(arms), "Check that `arm` names the right column.", key)
+    if len(arms) < 2:
+        raise RbmiError(f"Column '{name}' holds only the arm '{arms[0]}'. Two are needed.", key)
+    arms.insert(0, arms.pop(position(trial.columns.control, arms, "arm", ("data", "control"))))
+    return replace(trial, arms=tuple(arms), arm=pd.Index(arms).get_indexer(pd.Index(labels)))
+
+
+def _with_events(trial: Trial, visits: Schedule) -> Trial:
+    if not (name := trial.columns.event_visit):
+        return trial
+    labels = trial.labels(name)
+    places = {text: visits.event_position(text) for text in set(labels)}
+    if unknown := sorted(text for text, place in places.items() if place is None):
+        raise RbmiError(
+            f"Column '{name}' has {listed(unknown)} for subject {trial.named(np.isin(labels, unknown))}"
+            f", which is no visit. It must hold the first visit that the event affects, out of "
+            f"{listed(trial.visits, 50)}, or be blank for no event.",
+            ("data", "event_visit"),
+        )
+    return replace(trial, event=np.array([places[text] for text in labels]))
+
+
+def _event_notes(trial: Trial) -> Iterator[Note]:
+    eventless = trial.event == len(trial.visits)
+    if (unexplained := eventless & np.isnan(trial.outcome[:, -1])).any():
+        yield Note(
+            f"{counted(int(unexplained.sum()), 'subject')} with no event in "
+            f"'{trial.columns.event_visit}' missed the last visit. Their missing values are gaps: "
+            "MAR under every model-based method, and shifted only by a delta with `interim`."
+        )
+    if doubtful := [arm for arm in trial.arms if NO_NUMBER.fullmatch(arm)]:
+        yield Note(
+            f"{listed(doubtful)} is read as an arm. If it means missing, list it in `missing_values`.",
+            warning=True,
+        )
+
+
+def _refuse_baseline_visit(trial: Trial) -> None:
+    """A baseline row among the visits would be modelled as an outcome with a treatment effect."""
+    columns = trial.columns
+    if columns.visits or not (columns.baseline or columns.outcome_is_change):
+        return
+    start = 0.0 if columns.outcome_is_change else baseline(trial)[:, None]
+    if (same := ((trial.outcome == start) | np.isnan(trial.outcome)).all(axis=0)).any():
+        raise RbmiError(
+            f"At visit '{trial.visit_labels[same.argmax()]}' every outcome is the baseline. List "
+            "only the post-baseline visits in `visits`.",
+            ("data", "visit"),
+        )

@@ -1,0 +1,135 @@
+"""A trial, as the arrays that every later stage reads."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from rbmi.errors import Key, Note, RbmiError, listed, warn
+from rbmi.kernels import Array
+from rbmi.labels import find, label, loose, number, position
+from rbmi.study.settings import Columns
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Visit = int | float | str
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Trial:
+    """One endpoint of a trial: n subjects by T visits. Make one with `Trial.from_frame`."""
+
+    columns: Columns
+    subjects: tuple[str, ...]  # in natural order, whatever the order of the rows
+    arms: tuple[str, ...]  # control first
+    visits: tuple[Visit, ...]
+    visit_labels: tuple[str, ...]
+    times: Array  # (T,)
+    arm: Array  # (n,) position in `arms`
+    outcome: Array  # (n, T), NaN where missing
+    event: Array  # (n,) number of visits before the event; T where there is none
+    attributes: Mapping[str, Array]  # columns constant within subject: floats, or text with ""
+    varying: Mapping[str, str]  # the other columns, each with subjects in whom it changes
+    notes: tuple[Note, ...]
+    # The original columns in n·T rows, and which of those rows the data had.
+    rows: Callable[[], tuple["pd.DataFrame", Array]] = field(repr=False)
+
+    @classmethod
+    def from_frame(
+        cls, frame: "pd.DataFrame", *, subjects: "pd.DataFrame | None" = None, **columns: Any
+    ) -> "Trial":
+        """Read a long data frame. The keywords are the keys under `data` in a study file.
+
+        `subjects` is a frame with one row per subject, which sets the population and adds columns.
+        """
+        from rbmi.data.ingest import ingest
+
+        trial = ingest(frame, Columns.of(columns), subjects)
+        warn(trial.notes)
+        return trial
+
+    def patterns(self) -> "pd.DataFrame":
+        """Subjects per arm with each pattern of observed (X) and missing (.) visits."""
+        import pandas as pd
+
+        counts = count_patterns(self)
+        index = pd.Index(list(counts), name="pattern")
+        return pd.DataFrame(list(counts.values()), index=index, columns=list(self.arms))
+
+    def __repr__(self) -> str:
+        return f"Trial({len(self.subjects)} subjects, arms {self.arms}, visits {self.visits})"
+
+    @cached_property
+    def after_event(self) -> Array:
+        """(n, T): the visits from each subject's event on."""
+        return np.arange(len(self.visits)) >= self.event[:, None]
+
+    @cached_property
+    def identities(self) -> tuple[str, ...]:
+        """What keys a subject's random numbers. Zeros lost by a spreadsheet do not change it."""
+        plain = tuple(map(loose, self.subjects))
+        return plain if len(set(plain)) == len(plain) else self.subjects
+
+    def arm_identity(self, arm: int) -> str:
+        """What keys an arm's random numbers: its first subject, so that its label does not."""
+        return self.identities[int(np.argmax(self.arm == arm))]
+
+    def column(self, name: str, key: Key = ()) -> str:
+        """The data's spelling of a column that must be constant within subject."""
+        known = [*self.attributes, *self.varying]
+        found = known[position(name, known, "column", key)]
+        if found in self.varying:
+            raise RbmiError(
+                f"Column '{found}' changes within subject {self.varying[found]}. It must have one "
+                "value per subject: correct the data, or keep fewer rows with `where`.",
+                key,
+            )
+        return found
+
+    def labels(self, name: str, key: Key = ()) -> Array:
+        values = self.attributes[self.column(name, key)]
+        return values if values.dtype == object else np.array(list(map(label, values)), object)
+
+    def numbers(self, name: str, key: Key = ()) -> Array:
+        values = self.attributes[self.column(name, key)]
+        if values.dtype != object:
+            return values
+        parsed = [number(text) for text in values]
+        text = np.array([value is None for value in parsed])
+        if text.any():
+            raise RbmiError(
+                f"Column '{name}' must hold numbers, but has {listed(dict.fromkeys(values[text]))} "
+                f"for subject {self.named(text)}. Correct the data, or list it in `missing_values`.",
+                key,
+            )
+        return np.array(parsed, dtype=float)
+
+    def with_reason(self, reason: str, key: Key = ()) -> Array:
+        """(n,): the subjects whose event has this reason."""
+        if not self.columns.event_reason:
+            raise RbmiError("Reasons need a column. Name it in `data.event_reason`.", key)
+        reasons = self.labels(self.columns.event_reason)
+        known = sorted(set(reasons) - {""})
+        return np.asarray(reasons == known[position(reason, known, "event reason", key)])
+
+    def visit_position(self, visit: object, key: Key = ()) -> int:
+        by_value = find(visit, [label(value) for value in self.visits])
+        return position(visit, self.visit_labels, "visit", key) if by_value is None else by_value
+
+    def named(self, marked: Array) -> str:
+        """The marked subjects, for a message."""
+        return listed(self.subjects[i] for i in np.flatnonzero(marked))
+
+
+def count_patterns(trial: Trial) -> dict[str, list[int]]:
+    """Subjects per arm by pattern, the most complete pattern first."""
+    patterns = ["".join(row) for row in np.where(np.isnan(trial.outcome), ".", "X")]
+    counts = Counter(zip(patterns, trial.arm.tolist(), strict=True))
+    return {
+        pattern: [counts[pattern, arm] for arm in range(len(trial.arms))]
+        for pattern in sorted(set(patterns), reverse=True)
+    }

@@ -1,0 +1,1 @@
+"""Filling missing values under a scenario's assumption."""

@@ -1,0 +1,126 @@
+"""Each subject's method, and from that the way in which each value will be filled."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from rbmi.data.events import Outcomes
+from rbmi.data.trial import Trial
+from rbmi.errors import RbmiError, listed
+from rbmi.kernels import Array
+from rbmi.labels import NO_NUMBER, find, position
+from rbmi.study.methods import METHODS
+from rbmi.study.settings import Assumption
+
+_MODELLED = [name for name, method in METHODS.items() if method.modelled]
+
+
+class Origin(IntEnum):
+    """Where a value comes from. Stored results hold these numbers."""
+
+    OBSERVED = 0
+    MISSING = 1
+    MODEL = 2
+    LOCF = 3
+    BOCF = 4
+    NRI = 5
+    BASELINE_REASON = 6  # set by the estimand before the model is fitted
+
+
+@dataclass(frozen=True)
+class Assignment:
+    """(n,) arrays that say what is assumed of each subject from their event on."""
+
+    method: Array
+    reference: Array
+    k0: Array
+    k1: Array
+
+
+def assign(trial: Trial, assumption: Assumption) -> Assignment:
+    n, has_event = len(trial.subjects), trial.event < len(trial.visits)
+    method = np.full(n, assumption.method or "", dtype=object)
+    reference = np.full(n, _arm(trial, assumption.reference or trial.arms[0], "reference"))
+    k = {key: np.full(n, getattr(assumption, key), dtype=float) for key in ("k0", "k1")}
+    if assumption.method_column:
+        codes = _coded(trial, assumption.method_column, [*_MODELLED, "JR"], "method_column")
+        method = np.array([*_MODELLED, "J2R", ""], dtype=object)[codes]
+    if assumption.reference_column:
+        reference = _coded(trial, assumption.reference_column, list(trial.arms), "reference_column")
+    for key in k:
+        if column := getattr(assumption, f"{key}_column"):
+            k[key] = trial.numbers(column, (f"{key}_column",)).copy()
+    for reason, choice in assumption.by_reason.items():
+        who = trial.with_reason(reason, ("by_reason", reason))
+        if choice.method:
+            method[who] = choice.method
+        if choice.reference:
+            reference[who] = _arm(trial, choice.reference, "by_reason")
+        for key in k:
+            if getattr(choice, key) is not None:
+                k[key][who] = getattr(choice, key)
+    causal = has_event & (method == "Causal")
+    referring = np.isin(method, [name for name in METHODS if METHODS[name].uses_reference])
+    lacking = {
+        "a method": method == "",
+        "a reference arm": referring & (reference < 0),
+        "k0 or k1, which the causal model needs": causal & np.isnan(k["k0"]) & np.isnan(k["k1"]),
+        "k0": causal & ~np.isfinite(k["k0"]) & bool(assumption.k0_column),
+        "a k1 of 0 or more": causal & ~(k["k1"] >= 0) & bool(assumption.k1_column),
+    }
+    for what, marked in lacking.items():
+        if (marked := marked & has_event).any():
+            raise RbmiError(
+                f"Subject {trial.named(marked)} has an event but lacks {what}. Give it in the "
+                "scenario, or in its column."
+            )
+    method[~has_event] = assumption.method or "MAR"
+    k0, k1 = (np.where(causal & ~np.isnan(values), values, 1.0) for values in k.values())
+    return Assignment(method, np.maximum(reference, 0), k0, k1)
+
+
+def _arm(trial: Trial, name: str, key: str) -> int:
+    return position(name, trial.arms, "arm", (key,))
+
+
+def _coded(trial: Trial, column: str, known: list[str], key: str) -> Array:
+    """Each subject's position in `known`, or -1 for a blank."""
+    labels = trial.labels(column, (key,))
+    codes = {text: find(text, known) for text in set(labels)}
+    if unknown := sorted(
+        t for t, code in codes.items() if code is None and not NO_NUMBER.fullmatch(t)
+    ):
+        raise RbmiError(
+            f"Column '{column}' has {listed(unknown)} for subject "
+            f"{trial.named(np.isin(labels, unknown))}. It can hold {listed(known, 20)}.",
+            (key,),
+        )
+    return np.array([-1 if codes[text] is None else codes[text] for text in labels])
+
+
+def origins(
+    trial: Trial, assumption: Assumption, assignment: Assignment, values: Outcomes
+) -> Array:
+    """(n, T) of `Origin`. A gap follows the scenario's method, a later value the subject's."""
+    missing, after = np.isnan(values.observed), trial.after_event
+    gap_method = assumption.method or "MAR"
+    origin = np.full(missing.shape, Origin.OBSERVED, dtype=np.int8)
+    earlier = np.logical_or.accumulate(~missing, axis=1)
+    has_baseline = bool(trial.columns.baseline or trial.columns.outcome_is_change)
+    carried = np.where(earlier, Origin.LOCF, Origin.BOCF if has_baseline else Origin.MISSING)
+    listed_reason = values.at_baseline[:, None]
+    carried[missing.all(axis=1) & ~values.at_baseline] = Origin.MISSING
+    single = {
+        "LOCF": carried,
+        "mBOCF": np.where(listed_reason & after, Origin.BOCF, carried),
+        "BOCF": Origin.BOCF,
+        "NRI": Origin.NRI,
+        "observed": Origin.MISSING,
+    }
+    modelled = np.where(listed_reason & after, Origin.BASELINE_REASON, Origin.MODEL)
+    for name in {gap_method, *assignment.method}:
+        cells = np.where(after, (assignment.method == name)[:, None], name == gap_method)
+        replaced = cells & (missing | (after if name == "NRI" else False))
+        origin = np.where(replaced, single.get(name, modelled), origin)
+    return origin.astype(np.int8)

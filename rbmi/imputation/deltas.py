@@ -1,0 +1,56 @@
+"""Delta adjustments, which are added to values after they are imputed."""
+
+import numpy as np
+
+from rbmi.data.trial import Trial
+from rbmi.errors import RbmiError
+from rbmi.imputation.assignment import Origin
+from rbmi.kernels import Array
+from rbmi.kernels.conditional import delta_shifts
+from rbmi.labels import position
+from rbmi.study.settings import Assumption, Delta
+
+
+def shiftable(origin: Array) -> Array:
+    """A non-response has no value to shift, and a baseline set by the estimand is not a guess."""
+    return np.isin(origin, [Origin.MODEL, Origin.LOCF, Origin.BOCF])
+
+
+def shifts(trial: Trial, assumption: Assumption, origin: Array) -> Array:
+    """(n, T): what the scenario adds to each value. A reason's own delta replaces the scenario's."""
+    total = _shifts(trial, assumption.delta)
+    for reason, choice in assumption.by_reason.items():
+        if choice.delta:
+            who = trial.with_reason(reason)
+            total[who] = _shifts(trial, choice.delta)[who]
+    return np.where(shiftable(origin), total, 0.0)
+
+
+def without_deltas(assumption: Assumption) -> Assumption:
+    by_reason = {reason: choice.but(delta=None) for reason, choice in assumption.by_reason.items()}
+    return assumption.but(delta=None, by_reason=by_reason)
+
+
+def _shifts(trial: Trial, delta: Delta | None) -> Array:
+    visits = len(trial.visits)
+    if delta is None:
+        return np.zeros(trial.outcome.shape)
+    if len(delta.values) not in (1, visits):
+        raise RbmiError(
+            f"The delta has {len(delta.values)} values for {visits} visits. Give one number, or one "
+            "for each visit.",
+            ("delta",),
+        )
+    lags = np.array(delta.lag or [1.0] * visits)
+    if len(lags) != visits and (lags[-1] != 0 or lags[visits:].any()):
+        raise RbmiError(
+            f"The delta has {len(lags)} lags for {visits} visits. Give one for each visit, or end "
+            "the list with 0 to have zeros from there on.",
+            ("delta",),
+        )
+    values = np.broadcast_to(delta.values, visits)
+    total = delta_shifts(values, np.pad(lags, (0, visits)))[trial.event]
+    if delta.interim:
+        total = np.where(trial.after_event, total, values)
+    arms = [position(arm, trial.arms, "arm", ("delta",)) for arm in delta.arms]
+    return np.asarray(total * np.isin(trial.arm, arms)[:, None]) if arms else total

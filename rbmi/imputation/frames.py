@@ -1,0 +1,92 @@
+"""Completed data sets as data frames."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from rbmi.errors import RbmiError
+from rbmi.imputation.assignment import Origin
+from rbmi.imputation.imputed import Imputed
+from rbmi.kernels import Array
+from rbmi.labels import position
+from rbmi.limits import within
+
+# How each value was filled, in the terms of ADaM's DTYPE.
+DTYPES = {
+    Origin.OBSERVED: "",
+    Origin.MISSING: "",
+    Origin.MODEL: "MI",
+    Origin.LOCF: "LOCF",
+    Origin.BOCF: "BOCF",
+    Origin.NRI: "NRI",
+    Origin.BASELINE_REASON: "BOCF",
+}
+
+
+def dtypes(imputed: Imputed) -> Array:
+    """(n, T) texts. A conditional mean is `CMI`, since it is no random draw."""
+    names = dict(DTYPES)
+    if imputed.inference and not imputed.inference.random:
+        names[Origin.MODEL] = "CMI"
+    return np.array([names[origin] for origin in Origin], dtype=object)[imputed.origin]
+
+
+def data_sets(
+    imputed: Imputed, rows: pd.DataFrame, size: int
+) -> Iterator[tuple[Array, Array, pd.DataFrame]]:
+    """Blocks of completed sets: each row's set from 1, its place in `rows`, and the rows.
+
+    A set that is analysed on a sample holds each subject as often as the sample does.
+    """
+    visits = len(imputed.trial.visits)
+    for sets, weights in imputed.in_blocks(size):
+        values = imputed.completed(sets).reshape(-1)
+        cells = np.arange(len(values))
+        if weights is not None:
+            cells = np.repeat(
+                cells.reshape(-1, visits), weights.astype(int).ravel(), axis=0
+            ).ravel()
+        number, place = np.divmod(cells, len(rows))
+        frame = rows.take(place).reset_index(drop=True)
+        frame[imputed.trial.columns.outcome] = values[cells]
+        yield number + sets.start + 1, place, frame
+
+
+def stacked(imputed: Imputed, *, whole: bool = False) -> Iterator[pd.DataFrame]:
+    """The original rows, then the completed sets a block at a time."""
+    rows, _ = imputed.trial.rows()
+    if whole:
+        size = rows.size * (len(imputed) + 1)
+        within("stored values in one scenario", size, "Use `rbmi export`, which streams.")
+    if {".imp", ".id"} & set(rows.columns):
+        raise RbmiError("The data already has a column `.imp` or `.id`. Rename it.")
+    original = (np.zeros(len(rows), dtype=int), np.arange(len(rows)), rows.copy())
+    for blocks in ([original], data_sets(imputed, rows, rows.size)):
+        for number, place, frame in blocks:
+            frame.insert(0, ".imp", number)
+            frame.insert(1, ".id", place + 1)
+            yield frame
+
+
+def describe(imputed: Imputed, subject: object) -> pd.DataFrame:
+    trial = imputed.trial
+    i = position(subject, trial.subjects, "subject")
+    first = int(imputed.filled[:i].sum())
+    values = np.tile(np.where(imputed.available[i], trial.outcome[i], np.nan), (len(imputed), 1))
+    filled = imputed.filled[i]
+    values[:, filled] = imputed.values[first : first + filled.sum()].T + imputed.shift[i, filled]
+    lower, upper = np.quantile(values, [0.025, 0.975], axis=0)
+    return pd.DataFrame(
+        {
+            "visit": trial.visits,
+            "observed": trial.outcome[i],
+            "after_event": trial.after_event[i],
+            "filled_by": dtypes(imputed)[i],
+            "delta": imputed.shift[i],
+            "mean": np.where(filled, values.mean(axis=0), values[0]),
+            "sd": np.where(filled, values.std(axis=0, ddof=min(1, len(imputed) - 1)), 0.0),
+            "lower": lower,
+            "upper": upper,
+        }
+    )

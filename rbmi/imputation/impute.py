@@ -1,0 +1,119 @@
+"""The impute stage: fill every missing value of a trial under one assumption."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from rbmi.data.covariates import carried_baseline
+from rbmi.data.events import Outcomes, outcomes
+from rbmi.data.trial import Trial
+from rbmi.errors import Note, RbmiError, counted
+from rbmi.imputation import adjustments
+from rbmi.imputation.assignment import Assignment, Origin, assign, origins
+from rbmi.imputation.deltas import shifts
+from rbmi.imputation.imputed import Imputed
+from rbmi.imputation.modelled import cell_rows, fill_from_model
+from rbmi.kernels import Array
+from rbmi.models.inference import INFERENCES
+from rbmi.models.parameters import Draws
+from rbmi.study.methods import METHODS
+from rbmi.study.settings import Assumption, Imputation
+
+
+def impute(
+    trial: Trial, settings: Imputation, assumption: Assumption, draws: Draws | None
+) -> Imputed:
+    """`draws` is None where the assumption needs none."""
+    outline, assignment = prepare(trial, settings, assumption)
+    if draws is None:
+        return outline
+    values = np.repeat(outline.values, len(draws.samples), axis=1)
+    places = np.where(outline.origin == Origin.MODEL, cell_rows(outline.filled), -1)
+    with np.errstate(over="ignore", invalid="ignore"):  # caught below
+        fill_from_model(
+            values,
+            places,
+            draws,
+            adjustments.with_fallback(assignment, assumption),
+            own_covariance=assumption.covariance_from == "own",
+            random=INFERENCES[settings.inference].random,
+        )
+    imputed = replace(outline, values=values, samples=draws.samples)
+    adjustments.return_to_baseline(imputed, assignment, draws)
+    adjustments.retrieve_dropouts(imputed, assignment)
+    if not np.isfinite(np.square(values.sum(axis=1))[places[places >= 0]]).all():
+        raise RbmiError("Some imputed values are not finite. Use a smaller `k0` or `k1`.")
+    return imputed
+
+
+def prepare(
+    trial: Trial, settings: Imputation, assumption: Assumption
+) -> tuple[Imputed, Assignment]:
+    """All that needs no draws, so every check: one data set, NaN where the model will fill it."""
+    _refuse_meaningless(settings, assumption)
+    known = outcomes(trial, settings)
+    assignment = assign(trial, assumption)
+    origin = origins(trial, assumption, assignment, known)
+    values = _single_values(trial, known, origin)[origin > Origin.MISSING, None]
+    shift = shifts(trial, assumption, origin)
+    outline = Imputed(trial, settings, assumption, origin, values, shift, np.zeros(1, int), ())
+    notes = (*_notes(outline), *adjustments.check(outline, assignment))
+    return replace(outline, notes=notes), assignment
+
+
+def is_binary(trial: Trial) -> bool:
+    return bool(np.isin(trial.outcome[~np.isnan(trial.outcome)], (0, 1)).all())
+
+
+def _single_values(trial: Trial, known: Outcomes, origin: Array) -> Array:
+    """(n, T) values of the methods that need no model."""
+    seen = ~np.isnan(known.observed)
+    last = np.maximum.accumulate(np.where(seen, np.arange(seen.shape[1]), 0), axis=1)
+    values = np.where(origin == Origin.LOCF, np.take_along_axis(known.observed, last, 1), np.nan)
+    if (at_baseline := np.isin(origin, [Origin.BOCF, Origin.BASELINE_REASON])).any():
+        values = np.where(at_baseline, carried_baseline(trial)[:, None], values)
+    if (origin == Origin.NRI).any() and is_binary(trial):
+        values[origin == Origin.NRI] = 0
+    return values
+
+
+def _refuse_meaningless(settings: Imputation, assumption: Assumption) -> None:
+    methods = set(assumption.methods)
+    deltas = [(assumption.method, assumption.delta)]
+    deltas += [(c.method or assumption.method, c.delta) for c in assumption.by_reason.values()]
+    if "observed" in methods and (assumption.by_reason or assumption.method != "observed"):
+        raise RbmiError(
+            "`observed` fills nothing, so it cannot be mixed with other methods by reason."
+        )
+    for method, delta in deltas:
+        if delta and method in ("observed", "NRI"):
+            raise RbmiError(
+                f"{method} imputes no value for a delta to shift. Remove it.", ("delta",)
+            )
+    if "mBOCF" in methods and not settings.baseline_reasons:
+        raise RbmiError("mBOCF needs `baseline_reasons`: the reasons that get the baseline.")
+    if (fallback := assumption.fallback) and (
+        not METHODS[fallback].modelled or fallback in ("RTB", "retrieved_dropout")
+    ):
+        raise RbmiError(
+            f"`fallback` cannot be {fallback}: it must draw from the imputation model, as MAR, J2R "
+            "or washout do.",
+            ("fallback",),
+        )
+
+
+def _notes(imputed: Imputed) -> Iterator[Note]:
+    if np.isin(imputed.origin, [Origin.LOCF, Origin.BOCF, Origin.NRI]).any():
+        yield Note(
+            "Single imputation treats the filled values as if they had been observed, so standard "
+            "errors ignore their uncertainty."
+        )
+    if (left_out := ~imputed.available.any(axis=1)).any():
+        yield Note(
+            f"Left out: {counted(int(left_out.sum()), 'subject')} with no post-baseline value "
+            f"({imputed.trial.named(left_out)})."
+        )
+    discarded = ~np.isnan(imputed.trial.outcome) & (imputed.origin != Origin.OBSERVED)
+    if discarded.any():
+        yield Note(f"Set aside: {counted(int(discarded.sum()), 'value')} observed after an event.")

@@ -1,0 +1,100 @@
+"""A scenario's completed data sets, held as the imputed cells alone."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from rbmi.data.trial import Trial
+from rbmi.errors import Note
+from rbmi.imputation.assignment import Origin
+from rbmi.imputation.modelled import cell_rows
+from rbmi.kernels import Array, blocks
+from rbmi.models.inference import INFERENCES, Inference, sample_weights
+from rbmi.study.settings import Assumption, Imputation
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Imputed:
+    """The result of `impute`."""
+
+    trial: Trial
+    settings: Imputation
+    assumption: Assumption
+    origin: Array  # (n, T) of `Origin`
+    values: Array  # (cells, D), subject by subject, before any delta
+    shift: Array  # (n, T) the deltas
+    samples: Array  # (D,) the sample behind each data set
+    notes: tuple[Note, ...]
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The original rows (`.imp` 0) stacked over the completed data sets.
+
+        `.id` numbers the rows within a set, as `mice::as.mids` expects.
+        """
+        import pandas as pd
+
+        from rbmi.imputation.frames import stacked
+
+        return pd.concat(stacked(self, whole=True), ignore_index=True)
+
+    def describe(self, subject: object) -> "pd.DataFrame":
+        """One subject's value at each visit: how it was filled, and its spread over data sets."""
+        from rbmi.imputation.frames import describe
+
+        return describe(self, subject)
+
+    def __len__(self) -> int:
+        return len(self.samples)
+
+    def __repr__(self) -> str:
+        return f"Imputed({len(self)} data sets, {len(self.values)} imputed cells in each)"
+
+    @property
+    def inference(self) -> Inference | None:
+        """None where no model is involved, and there is one data set."""
+        return INFERENCES[self.settings.inference] if self.assumption.needs_draws else None
+
+    @cached_property
+    def filled(self) -> Array:
+        return np.asarray(self.origin > Origin.MISSING)
+
+    @cached_property
+    def available(self) -> Array:
+        return np.asarray(self.origin != Origin.MISSING)
+
+    @cached_property
+    def _rows(self) -> Array:
+        return cell_rows(self.filled)
+
+    def at_visit(self, visit: int, sets: slice) -> Array:
+        """(c, D): the values filled in at one visit, with their deltas."""
+        filled = self.filled[:, visit]
+        rows = self._rows[filled, visit]
+        return np.asarray(self.values[rows, sets] + self.shift[filled, visit, None])
+
+    def completed(self, sets: slice) -> Array:
+        """(D, n, T): whole data sets, NaN where a value stays missing."""
+        values = self.values[:, sets].T + self.shift[self.filled]
+        whole = np.tile(np.where(self.available, self.trial.outcome, np.nan), (len(values), 1, 1))
+        whole[:, self.filled] = values
+        return whole
+
+    def in_blocks(self, size_of_each: int) -> Iterator[tuple[slice, Array | None]]:
+        """Blocks of data sets, with (D, n) weights where each is analysed on its own sample."""
+        weighted = self.inference is not None and self.inference.analyses_samples
+        for sets in blocks(len(self), size_of_each + weighted * 2 * len(self.origin)):
+            samples = self.samples[sets]
+            yield sets, sample_weights(self.trial, self.settings, samples) if weighted else None
+
+    def typical(self) -> Array:
+        """(n, T): the mean over data sets, or the one on the whole trial where others resample."""
+        whole = self.completed(slice(1))[0]
+        if self.inference and self.inference.random:
+            whole[self.filled] = self.values.mean(axis=1) + self.shift[self.filled]
+        return np.asarray(whole)

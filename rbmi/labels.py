@@ -1,0 +1,67 @@
+"""How values become labels, and when two labels are the same."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Sequence
+from numbers import Integral, Real
+
+from rbmi.errors import Key, RbmiError, choices
+
+NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
+# Where a number is expected these stand for none. The last two are SAS's special missing values.
+NO_NUMBER = re.compile(r"|\.|#?n/?a|<na>|nan|null|\.[a-z]|\._", re.IGNORECASE)
+_WHOLE = re.compile(r"(-?[0-9]+)\.0+")
+_INVISIBLE = dict.fromkeys([*range(9), *range(14, 28), 0x7F, 0x200B, 0xFEFF, 0xFFFE, 0xFFFF])
+
+
+def label(value: object) -> str:
+    """A value as text, so that 1, 1.0 and " 1" are all "1". A missing value is ""."""
+    if isinstance(value, str):
+        text = " ".join(unicodedata.normalize("NFC", value).translate(_INVISIBLE).split())
+        whole = _WHOLE.fullmatch(text)
+        return whole[1] if whole else text
+    if isinstance(value, Real) and not isinstance(value, Integral):
+        real = float(value)
+        if math.isnan(real):
+            return ""
+        return str(int(real)) if real.is_integer() and abs(real) < 1e18 else repr(real)
+    return "" if value is None else str(value)
+
+
+def number(text: str) -> float | None:
+    """The number that a label spells: NaN for a missing one, None for other text."""
+    text = text.replace("\N{MINUS SIGN}", "-")
+    if NUMBER.fullmatch(text):
+        return float(text)
+    return math.nan if NO_NUMBER.fullmatch(text) else None
+
+
+def loose(text: str) -> str:
+    """What is left of a label when letter case and a number's spelling are ignored."""
+    if text.isascii() and text.isdigit():
+        return text.lstrip("0") or "0"
+    return label(float(text)) if NUMBER.fullmatch(text) else text.casefold()
+
+
+def natural(text: str) -> tuple[tuple[tuple[float, str], ...], str]:
+    """A sort key that puts "Week 2" before "Week 10"."""
+    parts = [text] if NUMBER.fullmatch(text) else re.findall(r"[0-9]+|[^0-9]+", text.casefold())
+    return tuple((float(p), "") if NUMBER.fullmatch(p) else (math.inf, p) for p in parts), text
+
+
+def find(given: object, known: Sequence[str]) -> int | None:
+    """The position of a label: its exact spelling, or else its only loose match."""
+    text = label(given)
+    if text in known:
+        return known.index(text)
+    matches = [i for i, other in enumerate(known) if loose(label(other)) == loose(text)]
+    return matches[0] if len(matches) == 1 else None
+
+
+def position(given: object, known: Sequence[str], what: str, key: Key = ()) -> int:
+    """As `find`, but a label that is not there is an error."""
+    found = find(given, known)
+    if found is None:
+        raise RbmiError(f"There is no {what} '{label(given)}'. {choices(given, known)}", key)
+    return found

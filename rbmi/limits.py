@@ -1,0 +1,29 @@
+"""The largest problem that is accepted. Past a limit the answer is a refusal, before allocating."""
+
+from rbmi.errors import Key, RbmiError
+
+LIMITS = {
+    "subjects": 200_000,
+    "visits": 50,
+    "arms": 20,
+    "covariate columns": 300,
+    "fixed effects": 600,
+    "imputations": 100_000,
+    "sampler iterations": 1_000_000,
+    "stored values in one scenario": 250_000_000,
+    "scenarios": 1_000,
+    "tipping scans": 100,
+    "grid cells": 1_100_000,
+    "grid cells without a closed form": 3_000,
+    "bytes in a study file": 1_000_000,
+    "values in a study file": 100_000,
+    "levels of nesting": 20,
+    "bytes in a data file": 2_000_000_000,
+}
+# Fourth powers of the data arise in the REML information, and must fit a double.
+LARGEST_VALUE = 1e30
+
+
+def within(what: str, count: int, remedy: str, key: Key = ()) -> None:
+    if count > LIMITS[what]:
+        raise RbmiError(f"Too many {what}: {count:,}; the limit is {LIMITS[what]:,}. {remedy}", key)

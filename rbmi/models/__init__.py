@@ -1,0 +1,1 @@
+"""Imputation models, and the draws of their parameters that every scenario shares."""

@@ -1,0 +1,117 @@
+"""The draw stage: the parameters of the imputation model, once for each data set."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from rbmi.data.covariates import covariates
+from rbmi.data.events import outcomes
+from rbmi.data.trial import Trial
+from rbmi.errors import Note, RbmiError
+from rbmi.kernels import Array
+from rbmi.limits import within
+from rbmi.models import by_arm, mmrm
+from rbmi.models.inference import INFERENCES, data_sets, sample_numbers
+from rbmi.models.parameters import ArmDraws, Draws
+from rbmi.study.settings import Imputation
+
+MODELS = {
+    "by_arm": "a multivariate normal model for covariates and visits, fitted in each arm",
+    "mmrm": "a mixed model for repeated measures, fitted across arms",
+}
+_MOST_FAILURES = 0.05  # of the bootstrap samples; dropping more would bias the standard error
+_REMEDY = (
+    "A rare covariate level or a sparse visit is the usual cause: pool the level, use fewer "
+    "covariates, or use `inference: bayes`"
+)
+
+
+def draw(trial: Trial, settings: Imputation) -> Draws:
+    check_size(trial, settings)
+    parts = [arm for job in jobs(trial, settings) for arm in draw_arms(trial, settings, job)]
+    return assemble(trial, settings, parts)
+
+
+def jobs(trial: Trial, settings: Imputation) -> list[int | None]:
+    """The parts that can be drawn on their own: each arm, or (None) all arms at once."""
+    return list(range(len(trial.arms))) if settings.model == "by_arm" else [None]
+
+
+def draw_arms(trial: Trial, settings: Imputation, job: int | None) -> list[ArmDraws]:
+    with np.errstate(invalid="ignore"):  # a failed fit is NaN, which `assemble` deals with
+        if job is None:
+            return mmrm.draw_arms(trial, settings)
+        return [by_arm.draw_arm(trial, settings, job)]
+
+
+def check(trial: Trial, settings: Imputation) -> None:
+    """Raise what can be known to go wrong before any sampling."""
+    check_size(trial, settings)
+    (by_arm.check if settings.model == "by_arm" else mmrm.check)(trial, settings)
+
+
+def check_size(trial: Trial, settings: Imputation) -> None:
+    visits, q = len(trial.visits), covariates(trial).matrix.shape[1]
+    cells = int(np.isnan(outcomes(trial, settings).observed).sum())
+    parameters = 4 * len(trial.arms) * visits * (q + visits)
+    within(
+        "stored values in one scenario",
+        data_sets(trial, settings) * (cells + parameters),
+        "Ask for fewer `imputations` or, in place of the jackknife, the bootstrap.",
+        ("imputation", "imputations"),
+    )
+
+
+def assemble(trial: Trial, settings: Imputation, arms: Sequence[ArmDraws]) -> Draws:
+    """Line the arms up by data set, and account for the fits that failed."""
+    notes = list(dict.fromkeys(note for arm in arms for note in arm.notes))
+    kind = INFERENCES[settings.inference]
+    if settings.inference == "bayes":
+        _refuse_failures(trial, settings, arms[0].samples, _failed(arms))
+        return Draws(trial, settings, tuple(arms), tuple(notes))
+    samples = sample_numbers(trial, settings)
+    arms = [_for_samples(arm, samples) for arm in arms]
+    failed = _failed(arms)
+    _refuse_failures(trial, settings, samples, failed)
+    if failed.any():
+        text = f"{failed.sum()} of {settings.imputations} bootstrap samples could not be fitted"
+        notes.append(Note(f"{text}, and were left out.", warning=True))
+    repeats = kind.repeats if kind.resampling else settings.imputations
+    if settings.inference == "mle":
+        text = "`inference: mle` ignores the uncertainty of the imputation model's parameters"
+        notes.append(Note(f"{text}, so Rubin's intervals are too narrow.", warning=True))
+    chosen = np.repeat(np.flatnonzero(~failed), repeats)
+    return Draws(trial, settings, tuple(arm.take(chosen) for arm in arms), tuple(notes))
+
+
+def _for_samples(arm: ArmDraws, samples: Array) -> ArmDraws:
+    """A sample that an arm was not refitted to has the arm's first fit."""
+    rows = np.where(np.isin(samples, arm.samples), np.searchsorted(arm.samples, samples), 0)
+    taken = arm.take(rows)
+    taken.samples[:] = samples
+    return taken
+
+
+def _failed(arms: Sequence[ArmDraws]) -> Array:
+    sums = [arm.coefficients.sum(axis=(1, 2)) + arm.whiten.sum(axis=(1, 2)) for arm in arms]
+    return np.asarray(~np.isfinite(sums).all(axis=0))
+
+
+def _refuse_failures(trial: Trial, settings: Imputation, samples: Array, failed: Array) -> None:
+    if failed[samples == 0].any():
+        problem = (
+            "The imputation model has a singular covariance. Set `prior: ridge`, or simplify it"
+        )
+    elif settings.inference == "jackknife" and failed.any():
+        problem = (
+            f"The jackknife cannot refit the imputation model without subject "
+            f"{trial.named(failed[1:])}. {_REMEDY}"
+        )
+    elif failed.sum() > _MOST_FAILURES * settings.imputations:
+        problem = (
+            f"The imputation model could not be fitted to {failed.sum()} of {settings.imputations} "
+            f"bootstrap samples; at most {_MOST_FAILURES:.0%} may fail. {_REMEDY}"
+        )
+    else:
+        return
+    raise RbmiError(f"{problem}.", ("imputation", "inference"))

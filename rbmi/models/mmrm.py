@@ -1,0 +1,147 @@
+"""The `mmrm` imputation model: one regression across arms, by Gibbs sampling or by REML."""
+
+import numpy as np
+
+from rbmi.data.covariates import covariates
+from rbmi.data.events import outcomes
+from rbmi.data.trial import Trial
+from rbmi.errors import Note, RbmiError, listed
+from rbmi.kernels import Array, blocks, chains, gibbs
+from rbmi.kernels.linalg import invert_lower
+from rbmi.kernels.monotone import Monotone
+from rbmi.kernels.streams import stream
+from rbmi.models.effects import Effects, effects
+from rbmi.models.fitting import Model, NoFit, candidates, covariance_notes, first_that_works
+from rbmi.models.inference import sample_numbers, sample_weights
+from rbmi.models.parameters import ArmDraws, Sampler
+from rbmi.models.priors import Prior, judge
+from rbmi.study.settings import Imputation
+
+# Under dropout β and Σ are correlated, which slows the chain even where there are no gaps.
+_GIBBS_RATE = 0.3
+
+
+def check(trial: Trial, settings: Imputation) -> None:
+    terms, model = _prepare(trial, settings)
+    if settings.inference == "bayes":
+        _groups(trial, settings, terms, model)
+    else:
+        first_that_works(settings.covariance, model.structure)
+
+
+def draw_arms(trial: Trial, settings: Imputation) -> list[ArmDraws]:
+    terms, model = _prepare(trial, settings)
+    sampler = None
+    if settings.inference == "bayes":
+        samples = np.zeros(settings.imputations, dtype=int)
+        drawn, covariance, sampler, notes = _posterior(trial, settings, terms, model)
+    else:
+        samples = sample_numbers(trial, settings)
+        drawn, covariance, notes = _refits(trial, settings, model, samples)
+    return [
+        ArmDraws(
+            samples,
+            terms.coefficients(drawn + model.first, arm),
+            covariance[:, arm if settings.covariance_by_arm else 0],
+            sampler=None if arm else sampler,
+            notes=(*terms.notes, *notes),
+        )
+        for arm in range(len(trial.arms))
+    ]
+
+
+def _prepare(trial: Trial, settings: Imputation) -> tuple[Effects, Model]:
+    if settings.inference == "bayes" and candidates(settings.covariance) != ["us"]:
+        raise RbmiError(
+            "`inference: bayes` works with `covariance: us` alone. For other covariances use "
+            "approx_bayes, jackknife, bootstrap or bootstrap_mi.",
+            ("imputation", "covariance"),
+        )
+    fitted = outcomes(trial, settings).fitted
+    terms = effects(trial, covariates(trial), settings.by_visit, ~np.isnan(fitted), "imputation")
+    if terms.unpredictable:
+        raise RbmiError(
+            f"The imputation model cannot estimate {listed(terms.aliased)} from the observed "
+            "outcomes, and needs it to impute. Pool rare levels, or drop the covariate from "
+            "`covariates` or `by_visit`.",
+            ("data", "covariates"),
+        )
+    arms = (trial.arm, trial.arms) if settings.covariance_by_arm else None
+    return terms, Model.of(terms.design, fitted, trial.visit_labels, arms)
+
+
+def _refits(
+    trial: Trial, settings: Imputation, model: Model, samples: Array
+) -> tuple[Array, Array, list[Note]]:
+    name, fit, failures = first_that_works(settings.covariance, model.fit)
+    coefficients, covariances = [], []
+    for block in blocks(len(samples), model.size + len(trial.subjects)):
+        refit = model.refit(fit, None, sample_weights(trial, settings, samples[block]))
+        coefficients.append(refit.coefficients)
+        covariances.append(refit.covariance)
+    notes = list(covariance_notes("imputation", name, failures))
+    if settings.prior != "jeffreys":
+        notes.append(Note("`prior` has no effect on an MMRM that is fitted by REML.", warning=True))
+    return np.concatenate(coefficients), np.concatenate(covariances), notes
+
+
+def _groups(
+    trial: Trial, settings: Imputation, terms: Effects, model: Model
+) -> tuple[dict[int, gibbs.Group], list[Note], float]:
+    """The covariance groups in the order of their first subjects; notes; and the chain's rate."""
+    visits, group = len(trial.visits), trial.arm * settings.covariance_by_arm
+    members = {g: group == g for g in dict.fromkeys(group.tolist())}
+    data = {g: Monotone.of(terms.basis[who], model.residuals[who]) for g, who in members.items()}
+    observed = {g: ~np.isnan(model.residuals[who]) for g, who in members.items()}
+    jeffreys = {g: data[g].reach.sum(axis=0) - visits + 1 + np.arange(visits) for g in data}
+    # Each effect that belongs to a single visit takes a degree of freedom from it.
+    own = (terms.profiles.sum(axis=0) == 1) * terms.profiles
+    taken = {g: own @ terms.basis[who][:, terms.column].any(axis=0) for g, who in members.items()}
+    prior = Prior.of(settings, visits, min((jeffreys[g] - taken[g]).min() for g in data))
+    if not prior.ridge:
+        try:
+            model.structure("us")
+        except NoFit as reason:
+            raise RbmiError(
+                f"The unstructured covariance is not identified: {reason}. Use a simpler "
+                "`covariance` with `inference: approx_bayes`, or set `prior: ridge`."
+            ) from None
+    variances = np.nanmean(model.residuals**2, axis=0)
+    ridge = prior.ridge * np.diag(
+        np.where(variances > 1e-12 * variances.max(), variances, variances.max())
+    )
+    groups, notes = {}, []
+    for g in data:
+        who = f"Arm '{trial.arms[g]}'" if settings.covariance_by_arm else "The trial"
+        spare = observed[g].sum(axis=0) - taken[g] - np.arange(visits)
+        prior.refuse_small(who, jeffreys[g] - taken[g], spare, trial.visit_labels)
+        notes += prior.cautions(who, jeffreys[g] - taken[g])
+        groups[g] = gibbs.Group(data[g], data[g].steady_products(), jeffreys[g] + prior.df, ridge)
+    pairs = [(observed[g], data[g].reach) for g in data]
+    return groups, notes, chains.forgetting_rate(pairs, terms.basis.shape[1])
+
+
+def _posterior(
+    trial: Trial, settings: Imputation, terms: Effects, model: Model
+) -> tuple[Array, Array, Sampler, list[Note]]:
+    groups, notes, rate = _groups(trial, settings, terms, model)
+    count, visits, draws = len(terms.column), len(trial.visits), settings.imputations
+    rng = stream(settings.seed, "mmrm")
+
+    def split(state: Array) -> tuple[Array, Array]:
+        return state[:, :count], state[:, count:].reshape(len(state), -1, visits, visits)
+
+    def sweep(drawn: Array, whiten: Array | None) -> Array:
+        drawn, whiten = gibbs.sweep(
+            list(groups.values()), terms.column, terms.profiles, drawn, whiten, rng
+        )
+        return np.column_stack([drawn, whiten.reshape(len(drawn), -1)])
+
+    rate = 1 - (1 - min(rate, 1)) * (1 - _GIBBS_RATE)
+    schedule = chains.Schedule.suited(draws, rate, settings.burnin, settings.bbetween)
+    start = sweep(np.zeros((chains.CHAINS, count)), None)
+    kept = chains.run(lambda state: sweep(*split(state)), start, schedule)
+    sampler, cautions = judge("all arms", kept, schedule, draws)
+    drawn, whiten = split(kept.reshape(-1, kept.shape[-1])[:draws])
+    root = invert_lower(whiten[:, np.argsort(list(groups))])
+    return drawn, root @ root.mT, sampler, notes + cautions

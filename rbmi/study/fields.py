@@ -1,0 +1,104 @@
+"""The types of the study file's values, and plain messages for a value of the wrong type."""
+
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Any, Self, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from rbmi.errors import RbmiError, choices
+from rbmi.labels import label, number
+
+
+def _is_collection(value: object) -> bool:
+    return isinstance(value, Iterable) and not isinstance(value, str | bytes | BaseModel)
+
+
+def _as_label(value: object) -> str:
+    if _is_collection(value):
+        raise ValueError("expected one value, not several. Put text with [, { or : in quotes")
+    if not label(value):
+        raise ValueError("a value is needed")
+    return label(value)
+
+
+def _as_number(value: object) -> object:
+    if isinstance(value, str) and (parsed := number(value.strip())) is not None:
+        return int(value) if value.isascii() and value.isdigit() else parsed
+    return value
+
+
+def _as_tuple(value: Any) -> object:
+    if value is None:
+        return ()
+    return tuple(value) if _is_collection(value) and not isinstance(value, Mapping) else (value,)
+
+
+def one_of(*options: str, **synonyms: str) -> BeforeValidator:
+    """Accept these words in any letter case."""
+    known = {option.casefold(): option for option in options} | synonyms
+
+    def choose(value: object) -> str:
+        word = _as_label(value).casefold().replace("-", "_").replace(" ", "_")
+        if word not in known:
+            raise ValueError(f"'{value}' is not known. {choices(value, options)}")
+        return known[word]
+
+    return BeforeValidator(choose)
+
+
+Item = TypeVar("Item")
+Many = Annotated[tuple[Item, ...], BeforeValidator(_as_tuple)]
+Label = Annotated[str, BeforeValidator(_as_label)]
+LabelOrBlank = Annotated[str, BeforeValidator(label)]
+Number = Annotated[
+    float, Field(allow_inf_nan=False, ge=-1e30, le=1e30), BeforeValidator(_as_number)
+]
+Whole = Annotated[int, Field(ge=0), BeforeValidator(_as_number)]
+
+
+class Settings(BaseModel):
+    """A frozen block of settings. A key left empty is a key left out."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: object) -> object:
+        if not isinstance(given, Mapping):
+            return given
+        known = [field.alias or name for name, field in cls.model_fields.items()]
+        for key in given:
+            if key not in known:
+                raise RbmiError(f"unknown key. {choices(key, known)}", (key,))
+        return {key: value for key, value in given.items() if value is not None}
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> Self:
+        try:
+            return cls.model_validate(given)
+        except ValidationError as failure:
+            raise _explained(failure) from None
+
+    def plain(self, **options: Any) -> dict[str, Any]:
+        """As JSON values that `of` reads back."""
+        return self.model_dump(mode="json", by_alias=True, **options)
+
+    def but(self, **changes: Any) -> Self:
+        return self.model_copy(update=changes)
+
+
+def _explained(failure: ValidationError) -> RbmiError:
+    error = failure.errors()[0]
+    cause = error.get("ctx", {}).get("error")
+    key = (*error["loc"], *getattr(cause, "key", ()))
+    if cause is not None:
+        problem = str(cause)
+    elif error["type"] == "missing":
+        problem = "this key is needed. Add it"
+    elif error["type"] in {"model_type", "dict_type"}:
+        problem = f"expected keys with values, as in `key: value`, but found {error['input']!r}"
+    else:
+        problem = f"{error['msg'].replace('Input', 'the value')}, but it is {error['input']!r}"
+    place = ".".join(part for part in key if isinstance(part, str))
+    message = f"`{place}`: {problem}" if place else problem
+    return RbmiError(message if message.endswith((".", "?")) else f"{message}.", key)

@@ -1,0 +1,128 @@
+"""The methods: what each assumes, as a function, and the table that names them.
+
+A model-based method gives the mean at the visits after an event. Its arguments are the means of
+the subject's `own` arm and of the `reference` arm, both (..., T); the number `t` of visits before
+the event; and the share of the effect that the causal model keeps at each later visit, (T - t,).
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from rbmi.kernels import Array
+
+
+def own_mean(own: Array, reference: Array, t: int, kept: Array) -> Array:
+    return own[..., t:]
+
+
+def last_mean(own: Array, reference: Array, t: int, kept: Array) -> Array:
+    """The arm's mean at the last visit before the event, or at the first if there is none."""
+    return np.broadcast_to(own[..., max(t - 1, 0), None], own[..., t:].shape)
+
+
+def reference_mean(own: Array, reference: Array, t: int, kept: Array) -> Array:
+    return reference[..., t:]
+
+
+def causal_mean(own: Array, reference: Array, t: int, kept: Array) -> Array:
+    """μ_r,u + kept_u (μ_z,t - μ_r,t). Before any visit there is no effect to keep."""
+    effect = own[..., t - 1, None] - reference[..., t - 1, None] if t else 0.0
+    return np.asarray(reference[..., t:] + kept * effect)
+
+
+def increments_mean(own: Array, reference: Array, t: int, kept: Array) -> Array:
+    return causal_mean(own, reference, t, np.ones_like(kept))
+
+
+@dataclass(frozen=True)
+class Method:
+    title: str
+    assumes: str  # completes "After the event, ..."
+    mean: Callable[[Array, Array, int, Array], Array] | None = None  # None: no model is needed
+    uses_reference: bool = False  # and takes its covariance from there
+    copies_reference: bool = False  # earlier visits are measured from the reference's mean too
+    forgets: bool = False  # earlier visits say nothing of later ones
+
+    @property
+    def modelled(self) -> bool:
+        return self.mean is not None
+
+
+METHODS = {
+    "MAR": Method(
+        "missing at random",
+        "subjects go on like similar subjects who stayed in their own arm",
+        own_mean,
+    ),
+    "J2R": Method(
+        "jump to reference",
+        "subjects lose their own arm's effect at once and follow the mean of {reference}",
+        reference_mean,
+        uses_reference=True,
+    ),
+    "CR": Method(
+        "copy reference",
+        "subjects go on as if they had been in {reference} from the start",
+        reference_mean,
+        uses_reference=True,
+        copies_reference=True,
+    ),
+    "CIR": Method(
+        "copy increments in reference",
+        "subjects keep the effect gained so far, and then change as {reference} does",
+        increments_mean,
+        uses_reference=True,
+    ),
+    "LMCF": Method(
+        "last mean carried forward",
+        "subjects stay at their own arm's mean for their last visit before it",
+        last_mean,
+    ),
+    "Causal": Method(
+        "causal model",
+        "subjects keep a share {k0} of the effect over {reference}, which is multiplied by {k1} "
+        "for each unit of time that passes",
+        causal_mean,
+        uses_reference=True,
+    ),
+    "washout": Method(
+        "washout imputation",
+        "subjects resemble those of {reference} with the same covariates, whatever their own "
+        "values on treatment",
+        reference_mean,
+        uses_reference=True,
+        copies_reference=True,
+        forgets=True,
+    ),
+    # These two start from MAR, and `imputation.adjustments` then changes the values.
+    "RTB": Method(
+        "return to baseline",
+        "subjects return to the trial's baseline mean, and keep their distance from their arm's mean",
+        own_mean,
+    ),
+    "retrieved_dropout": Method(
+        "retrieved dropout imputation",
+        "subjects resemble those of their own arm who were observed after an event",
+        own_mean,
+    ),
+    "LOCF": Method(
+        "last observation carried forward",
+        "and in any gap, a missing value is the subject's last observed one",
+    ),
+    "BOCF": Method(
+        "baseline observation carried forward",
+        "and in any gap, a missing value is the subject's baseline",
+    ),
+    "mBOCF": Method(
+        "modified baseline observation carried forward",
+        "a missing value is the subject's baseline if the reason is {reasons}; any other missing "
+        "value is the last observed one",
+    ),
+    "NRI": Method(
+        "non-responder imputation",
+        "and in any gap, subjects count as non-responders, even where a value was observed after it",
+    ),
+    "observed": Method("observed data", "and in any gap, missing values stay missing"),
+}

@@ -1,0 +1,170 @@
+"""Expanding a study's entries into named scenarios."""
+
+import math
+import re
+from collections.abc import Iterator, Mapping
+from itertools import product
+from typing import Any, TypeVar
+
+from rbmi.errors import RbmiError
+from rbmi.labels import label, loose, position
+from rbmi.limits import within
+from rbmi.study.fields import Settings
+from rbmi.study.methods import METHODS
+from rbmi.study.settings import (
+    Analysis,
+    Assumption,
+    Entry,
+    Imputation,
+    Modelled,
+    PerSubject,
+    Study,
+    Tipping,
+)
+
+Block = TypeVar("Block", bound=Modelled)
+_GRID = ("method", "reference", "k0", "k1", "delta")
+
+
+class Scenario(Settings):
+    """One analysis of the trial, with nothing left to inherit."""
+
+    name: str
+    assumption: Assumption
+    imputation: Imputation
+    analysis: Analysis
+
+
+def check_name(name: str) -> str:
+    """A study's name becomes a folder, so it holds nothing that a path or a shell would read."""
+    if not re.fullmatch(r"\w([\w .,()+-]*[\w)+])?", name) or len(name.encode()) > 120:
+        raise RbmiError(
+            f"The study's name '{name}' cannot be a folder's name. Set `name` to at most 120 "
+            "letters, digits, spaces and . , ( ) + - _, with a letter or digit at each end.",
+            ("name",),
+        )
+    return name
+
+
+def expand(study: Study) -> dict[str, tuple[int, Scenario]]:
+    """The scenarios by name, each with the position of the entry that it comes from."""
+    sizes = (math.prod(len(getattr(e, key)) or 1 for key in _GRID) for e in study.scenarios)
+    within("scenarios", sum(sizes), "Shorten the lists, or use `tipping`.", ("scenarios",))
+    found: dict[str, tuple[int, Scenario]] = {}
+    for place, entry in enumerate(study.scenarios):
+        try:
+            for scenario in _expand_entry(study, entry):
+                if found.setdefault(scenario.name, (place, scenario))[1] != scenario:
+                    raise RbmiError(f"Two scenarios are called '{scenario.name}'. Rename one.")
+        except RbmiError as error:
+            raise RbmiError(str(error), ("scenarios", place, *error.key)) from None
+    for key in ("imputation", "analysis"):
+        block = getattr(study, key)
+        models = {getattr(scenario, key).model for _, scenario in found.values()}
+        models |= {own.model for e in study.scenarios if (own := getattr(e, key))}
+        block.refuse({unused for unused in block.unused() if block.ONLY[unused] not in models}, key)
+    return found
+
+
+def _expand_entry(study: Study, entry: Entry) -> Iterator[Scenario]:
+    shared = entry.plain(include=set(PerSubject.model_fields), exclude_defaults=True)
+    asked = [
+        Assumption.of(shared | dict(zip(_GRID, values, strict=True)))
+        for values in product(*(getattr(entry, key) or (None,) for key in _GRID))
+    ]
+    refuse_unused(asked)
+    assumptions = {describe(a): a for a in (essential(a, study.data.control) for a in asked)}
+    own = entry.imputation.plain(exclude_unset=True) if entry.imputation else {}
+    if entry.baseline_reasons is not None:
+        own["baseline_reasons"] = entry.baseline_reasons
+    imputation = _merged(study.imputation, own, "imputation")
+    own_analysis = entry.analysis.plain(exclude_unset=True) if entry.analysis else {}
+    analysis = _merged(study.analysis, own_analysis, "analysis")
+    overrides = spell({"imputation": own, "analysis": own_analysis})
+    for description, assumption in assumptions.items():
+        if entry.name and len(asked) == 1:
+            name = entry.name
+        elif entry.name:
+            name = f"{entry.name} {description}"
+        else:
+            name = f"{description} {overrides}".strip()
+        used = imputation if assumption.needs_draws else without_model(imputation, assumption)
+        yield Scenario(name=name, assumption=assumption, imputation=used, analysis=analysis)
+
+
+def _merged(study: Block, own: dict[str, Any], key: str) -> Block:
+    both = study.plain(exclude_unset=True) | own
+    merged = study.of(both)
+    merged.refuse(merged.unused() & set(own), key)
+    return study.of({name: value for name, value in both.items() if name not in merged.unused()})
+
+
+def without_model(imputation: Imputation, assumption: Assumption) -> Imputation:
+    """The imputation settings that matter to methods which fit no model."""
+    reasons = imputation.baseline_reasons if "mBOCF" in assumption.methods else ()
+    post_event = "discard" if imputation.post_event == "discard" else "condition"
+    return Imputation(baseline_reasons=reasons, post_event=post_event)
+
+
+def refuse_unused(assumptions: list[Assumption]) -> None:
+    """A setting that none of an entry's methods reads is a mistake, not a no-op."""
+    methods = {name for assumption in assumptions for name in assumption.methods}
+    given = {key for assumption in assumptions for key in assumption.plain(exclude_none=True)}
+    owners = dict.fromkeys(["k0", "k1", "k0_column", "k1_column"], "Causal")
+    for key, owner in (owners | {"fallback": "retrieved_dropout"}).items():
+        if key in given and owner not in methods:
+            raise RbmiError(f"`{key}` belongs to the method {owner}. Use it, or remove `{key}`.")
+
+
+def essential(assumption: Assumption, control: str) -> Assumption:
+    """Drop what the methods do not read, so that scenarios which are the same look the same."""
+    methods = assumption.methods
+    if "retrieved_dropout" not in methods:
+        assumption = assumption.but(fallback=None)
+        methods = assumption.methods
+    if "Causal" not in methods:
+        assumption = assumption.but(k0=None, k1=None, k0_column=None, k1_column=None)
+    if not any(METHODS[name].uses_reference for name in methods):
+        return assumption.but(reference=None, reference_column=None, covariance_from="reference")
+    if assumption.reference and loose(assumption.reference) == loose(control):
+        return assumption.but(reference=None)
+    return assumption
+
+
+def describe(assumption: Assumption) -> str:
+    """A readable name, made from nothing but the scenario's own settings."""
+    settings = assumption.plain(exclude_defaults=True)
+    method = settings.pop("method", "per-subject")
+    ordered = {key: settings.pop(key) for key in _GRID if key in settings} | settings
+    return f"{method} {spell(ordered)}".strip()
+
+
+def spell(value: object) -> str:
+    """Settings on one line: `k0=0.5 delta(values=3 lag=1,0,0)`."""
+    if isinstance(value, Mapping):
+        return " ".join(
+            f"{key}({spell(item)})" if isinstance(item, Mapping) else f"{key}={spell(item)}"
+            for key, item in value.items()
+            if item != {}
+        )
+    if isinstance(value, list | tuple):
+        return ",".join(map(spell, value)) or "none"
+    return str(value).lower() if isinstance(value, bool) else label(value)
+
+
+def scans(study: Study, scenarios: Mapping[str, Scenario]) -> dict[str, Tipping]:
+    """The tipping scans by name. One that names no scenario gets the first that suits it."""
+    within("tipping scans", len(study.tipping), "Keep fewer.", ("tipping",))
+    names = list(scenarios)
+    found: dict[str, Tipping] = {}
+    for place, scan in enumerate(study.tipping):
+        key = ("tipping", place)
+        if scan.scenario:
+            scenario = names[position(scan.scenario, names, "scenario", (*key, "scenario"))]
+        else:
+            scenario = next((n for n in names if scenarios[n].assumption.needs_draws), names[0])
+        name = scan.name or f"{scenario} {' and '.join(scan.axes)}"
+        if name in found:
+            raise RbmiError(f"Two tipping scans are called '{name}'. Give each its `name`.", key)
+        found[name] = scan.but(name=name, scenario=scenario)
+    return found

@@ -1,0 +1,316 @@
+"""The keys of a study file. The Python functions take the same ones as keywords."""
+
+from collections.abc import Mapping
+from typing import Annotated, ClassVar, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from rbmi.errors import RbmiError
+from rbmi.kernels.covariance import STRUCTURES
+from rbmi.limits import within
+from rbmi.study.fields import Label, LabelOrBlank, Many, Number, Settings, Whole, one_of
+from rbmi.study.methods import METHODS
+
+MethodName = Annotated[str, one_of(*METHODS, jr="J2R")]
+Decay = Annotated[Number, Field(ge=0)]
+Covariances = Annotated[
+    Many[Annotated[str, one_of(*STRUCTURES, "auto", un="us")]], Field(min_length=1)
+]
+DfMethod = Annotated[str, one_of("kenward_roger", "kenward_roger_linear", "satterthwaite")]
+Filter = dict[
+    Label, Annotated[Many[LabelOrBlank], BeforeValidator(lambda kept: "" if kept is None else kept)]
+]
+
+
+class Source(Settings):
+    """A file, and the rows of it that count."""
+
+    path: str
+    where: Filter = {}
+    sheet: Label | None = None
+    encoding: Label | None = None
+    decimal: Annotated[str, one_of(".", ",", point=".", comma=",")] | None = None
+
+
+class Columns(Settings):
+    """What the columns of a trial's data mean."""
+
+    subject: Label
+    visit: Label
+    arm: Label
+    control: Label
+    outcome: Label
+    where: Filter = {}
+    visit_label: Label | None = None
+    visits: Many[Label] = ()
+    times: Many[Number] = ()
+    baseline: Label | None = None
+    outcome_is_change: bool = False
+    covariates: Many[Label] = ()
+    categorical: Many[Label] = ()
+    missing_covariates: Annotated[str, one_of("refuse", "mean", "indicator")] = "refuse"
+    event_visit: Label | None = None
+    event_reason: Label | None = None
+    missing_values: Many[Label] = ()
+    match_case: bool = False
+
+
+class Data(Columns, Source):
+    subjects: Annotated[
+        Source | None, BeforeValidator(lambda v: {"path": v} if isinstance(v, str) else v)
+    ] = None
+
+
+class Modelled(Settings):
+    """Settings with a `model`, some of which belong to one model only."""
+
+    ONLY: ClassVar[dict[str, str]] = {}
+    model: str
+
+    def unused(self) -> set[str]:
+        return {
+            key for key in self.model_fields_set if self.ONLY.get(key, self.model) != self.model
+        }
+
+    def refuse(self, keys: set[str], *place: str) -> None:
+        if keys:
+            key = min(keys)
+            raise RbmiError(
+                f"`{key}` has a meaning only with `model: {self.ONLY[key]}`. Set that, or remove it.",
+                (*place, key),
+            )
+
+
+class Imputation(Modelled):
+    ONLY = dict.fromkeys(["covariance", "covariance_by_arm", "by_visit"], "mmrm")
+
+    model: Annotated[str, one_of("by_arm", "mmrm")] = "by_arm"
+    inference: Annotated[
+        str, one_of("bayes", "mle", "approx_bayes", "jackknife", "bootstrap", "bootstrap_mi")
+    ] = "bayes"
+    imputations: Annotated[Whole, Field(ge=1)] = 1000
+    seed: Whole = 101
+    prior: Annotated[str, one_of("jeffreys", "uniform", "ridge")] = "jeffreys"
+    prior_df: Annotated[Number, Field(gt=0)] | None = None
+    burnin: Whole | None = None
+    bbetween: Annotated[Whole, Field(ge=1)] | None = None
+    post_event: Annotated[str, one_of("condition", "fit", "discard")] = "condition"
+    baseline_reasons: Many[Label] = ()
+    covariance: Covariances = ("us",)
+    covariance_by_arm: bool = False
+    by_visit: Many[Label] | None = None
+
+    @model_validator(mode="after")
+    def _limits(self) -> Self:
+        within("imputations", self.imputations, "Ask for fewer.", ("imputations",))
+        iterations = (self.burnin or 0) + (self.bbetween or 1) * max(20, self.imputations // 20)
+        within("sampler iterations", iterations, "Lower `burnin` or `bbetween`.")
+        return self
+
+
+class Threshold(Settings):
+    """A responder's value, change or percent change lies on one side of a number."""
+
+    on: Annotated[str, one_of("value", "change", "percent_change")] = "value"
+    at_least: Number | None = None
+    at_most: Number | None = None
+    above: Number | None = None
+    below: Number | None = None
+
+    @model_validator(mode="after")
+    def _one_side(self) -> Self:
+        if len(self.plain(exclude_none=True, exclude={"on"})) != 1:
+            raise ValueError("give exactly one of `at_least`, `at_most`, `above` and `below`")
+        return self
+
+    @property
+    def side(self) -> tuple[str, float]:
+        return self.plain(exclude_none=True, exclude={"on"}).popitem()
+
+
+class Analysis(Modelled):
+    ONLY = dict.fromkeys(["covariance", "covariance_by_arm", "df", "by_visit"], "mmrm") | (
+        dict.fromkeys(["threshold", "strata"], "responder")
+    )
+
+    model: Annotated[str, one_of("ancova", "mmrm", "responder")] = "ancova"
+    confidence: Annotated[Number, Field(ge=0.5, lt=1)] = 0.95
+    pooling_df: Annotated[str, one_of("barnard_rubin", "rubin")] = "barnard_rubin"
+    covariates: Many[Label] | None = None
+    covariance: Covariances = ("us",)
+    covariance_by_arm: bool = False
+    df: DfMethod = "kenward_roger"
+    by_visit: Many[Label] | None = None
+    threshold: Threshold | None = None
+    strata: Many[Label] = ()
+
+
+class Delta(Settings):
+    values: Many[Number]
+    lag: Many[Number] = ()
+    arms: Many[Label] = ()
+    interim: bool = False
+
+
+def _as_delta(given: object) -> object:
+    return given if isinstance(given, Mapping | Delta | None) else {"values": given}
+
+
+DeltaOrNone = Annotated[Delta | None, BeforeValidator(_as_delta)]
+
+
+class Choice(Settings):
+    """What is assumed of a subject after their event."""
+
+    method: MethodName | None = None
+    reference: Label | None = None
+    k0: Number | None = None
+    k1: Decay | None = None
+    delta: DeltaOrNone = None
+
+
+class PerSubject(Settings):
+    """The keys of a scenario that do not expand to a grid."""
+
+    method_column: Label | None = None
+    reference_column: Label | None = None
+    k0_column: Label | None = None
+    k1_column: Label | None = None
+    by_reason: dict[
+        Label,
+        Annotated[Choice, BeforeValidator(lambda v: {"method": v} if isinstance(v, str) else v)],
+    ] = {}
+    covariance_from: Annotated[str, one_of("reference", "own")] = "reference"
+    fallback: MethodName | None = None
+
+
+class Assumption(PerSubject, Choice):
+    """How every missing value is filled."""
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        for key in ("method", "reference", "k0", "k1"):
+            if getattr(self, key) is not None and getattr(self, f"{key}_column") is not None:
+                raise RbmiError(f"Both `{key}` and `{key}_column` are given. Keep one of them.")
+        if self.method is None and self.method_column is None:
+            raise RbmiError("A scenario needs `method` or `method_column`.")
+        return self
+
+    @property
+    def methods(self) -> list[str]:
+        """Every method that some subject may have. A column can hold any model-based one."""
+        named = [self.method, self.fallback, *(choice.method for choice in self.by_reason.values())]
+        from_column = ["Causal"] if self.method_column else []
+        return [name for name in named if name] + from_column
+
+    @property
+    def needs_draws(self) -> bool:
+        return any(METHODS[name].modelled for name in self.methods)
+
+
+def _not_bare_numbers(given: object) -> object:
+    if isinstance(given, list) and not all(isinstance(item, Mapping | None) for item in given):
+        raise ValueError(
+            "a list of numbers could be one value per visit or several scenarios. Write "
+            "`{values: [1, 2]}` for the first, or `[{values: 1}, {values: 2}]` for the second"
+        )
+    return given
+
+
+class Entry(PerSubject):
+    """One item of `scenarios`."""
+
+    name: Label | None = None
+    method: Many[MethodName] = ()
+    reference: Many[Label] = ()
+    k0: Many[Number] = ()
+    k1: Many[Decay] = ()
+    delta: Annotated[Many[DeltaOrNone], BeforeValidator(_not_bare_numbers)] = ()
+    baseline_reasons: Many[Label] | None = None
+    imputation: Imputation | None = None
+    analysis: Analysis | None = None
+
+
+class Range(Settings):
+    start: Number = Field(alias="from")
+    to: Number
+    steps: Annotated[Whole, Field(ge=2)] = 21
+
+    @model_validator(mode="after")
+    def _has_width(self) -> Self:
+        if self.start == self.to:
+            raise ValueError("`from` and `to` are equal. Give a range, or leave the key out")
+        return self
+
+
+class Scan(Settings):
+    """The ranges of a tipping-point analysis."""
+
+    active: Range | None = None
+    control: Range | None = None
+    k0: Range | None = None
+    k1: Range | None = None
+    visit: Label | None = None
+
+    @property
+    def axes(self) -> dict[str, Range]:
+        ranges = {key: getattr(self, key) for key in ("active", "control", "k0", "k1")}
+        return {key: value for key, value in ranges.items() if value}
+
+    @property
+    def causal(self) -> bool:
+        return bool(self.k0 or self.k1)
+
+    @property
+    def cells(self) -> int:
+        steps = [axis.steps for axis in self.axes.values()]
+        return steps[0] * (steps[1] if len(steps) > 1 else 1)
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if self.causal == bool(self.active or self.control):
+            raise ValueError("give ranges for `active` and `control`, or for `k0` and `k1`")
+        if self.k1 and min(self.k1.start, self.k1.to) < 0:
+            raise RbmiError("k1 cannot be negative", ("k1",))
+        within("grid cells", self.cells, "Use fewer `steps`: the boundary is solved anyway.")
+        return self
+
+
+class Tipping(Scan):
+    name: Label | None = None
+    scenario: Label | None = None
+
+
+class Estimand(Settings):
+    """The five attributes of ICH E9(R1), in the user's words."""
+
+    treatment: Label | None = None
+    population: Label | None = None
+    variable: Label | None = None
+    intercurrent_events: Annotated[
+        Many[Label],
+        BeforeValidator(
+            lambda v: [f"{k}: {s}" for k, s in v.items()] if isinstance(v, dict) else v
+        ),
+    ] = ()
+    summary: Label | None = None
+
+
+class Report(Settings):
+    formats: Many[Annotated[str, one_of("html", "pdf", "rtf")]] = ("html",)
+    population: Label = "Analysis population"
+    decimals: Annotated[Whole, Field(le=10)] | None = None
+    paper: Annotated[str, one_of("a4", "letter")] = "a4"
+    templates: str | None = None
+
+
+class Study(Settings):
+    name: Label
+    title: Label | None = None
+    data: Data
+    imputation: Imputation = Field(default_factory=Imputation)
+    analysis: Analysis = Field(default_factory=Analysis)
+    scenarios: Annotated[Many[Entry], Field(min_length=1)]
+    tipping: Many[Tipping] = ()
+    estimand: Estimand | None = None
+    report: Report = Field(default_factory=Report)
