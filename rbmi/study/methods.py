@@ -39,7 +39,7 @@ def increments_mean(own: Array, reference: Array, t: int, kept: Array) -> Array:
 @dataclass(frozen=True)
 class Method:
     title: str
-    assumes: str  # completes "After the event, ..."
+    assumes: str  # for the report; {reference}, {k0}, {k1} and {reasons} are filled in
     mean: Callable[[Array, Array, int, Array], Array] | None = None  # None: no model is needed
     uses_reference: bool = False  # and takes its covariance from there
     copies_reference: bool = False  # earlier visits are measured from the reference's mean too
@@ -53,44 +53,46 @@ class Method:
 METHODS = {
     "MAR": Method(
         "missing at random",
-        "subjects go on like similar subjects who stayed in their own arm",
+        "after the event, subjects go on like similar subjects who stayed in their own arm",
         own_mean,
     ),
     "J2R": Method(
         "jump to reference",
-        "subjects lose their own arm's effect at once and follow the mean of {reference}",
+        "after the event, subjects lose their own arm's effect at once, and follow the mean "
+        "of {reference}",
         reference_mean,
         uses_reference=True,
     ),
     "CR": Method(
         "copy reference",
-        "subjects go on as if they had been in {reference} from the start",
+        "after the event, subjects go on as if they had been in {reference} from the start",
         reference_mean,
         uses_reference=True,
         copies_reference=True,
     ),
     "CIR": Method(
         "copy increments in reference",
-        "subjects keep the effect gained so far, and then change as {reference} does",
+        "after the event, subjects keep the effect gained so far, and then change as "
+        "{reference} does",
         increments_mean,
         uses_reference=True,
     ),
     "LMCF": Method(
         "last mean carried forward",
-        "subjects stay at their own arm's mean for their last visit before it",
+        "after the event, subjects stay at their own arm's mean for their last visit before it",
         last_mean,
     ),
     "Causal": Method(
         "causal model",
-        "subjects keep a share {k0} of the effect over {reference}, which is multiplied by {k1} "
-        "for each unit of time that passes",
+        "after the event, subjects keep a share {k0} of the effect over {reference}, which is "
+        "multiplied by {k1} for each unit of time that passes",
         causal_mean,
         uses_reference=True,
     ),
     "washout": Method(
         "washout imputation",
-        "subjects resemble those of {reference} with the same covariates, whatever their own "
-        "values on treatment",
+        "after the event, subjects resemble those of {reference} with the same covariates, "
+        "whatever their own values on treatment",
         reference_mean,
         uses_reference=True,
         copies_reference=True,
@@ -99,30 +101,31 @@ METHODS = {
     # These two start from MAR, and `imputation.adjustments` then changes the values.
     "RTB": Method(
         "return to baseline",
-        "subjects return to the trial's baseline mean, and keep their distance from their arm's mean",
+        "after the event, subjects return to the trial's baseline mean, and keep their distance "
+        "from their arm's mean",
         own_mean,
     ),
     "retrieved_dropout": Method(
         "retrieved dropout imputation",
-        "subjects resemble those of their own arm who were observed after an event",
+        "after the event, subjects resemble those of their own arm who were seen after theirs",
         own_mean,
     ),
     "LOCF": Method(
         "last observation carried forward",
-        "and in any gap, a missing value is the subject's last observed one",
+        "a missing value is the subject's last observed one",
     ),
     "BOCF": Method(
         "baseline observation carried forward",
-        "and in any gap, a missing value is the subject's baseline",
+        "a missing value is the subject's baseline",
     ),
     "mBOCF": Method(
         "modified baseline observation carried forward",
-        "a missing value is the subject's baseline if the reason is {reasons}; any other missing "
-        "value is the last observed one",
+        "a missing value is the subject's baseline after an event for {reasons}, and otherwise "
+        "their last observed one",
     ),
     "NRI": Method(
         "non-responder imputation",
-        "and in any gap, subjects count as non-responders, even where a value was observed after it",
+        "a missing value is a non-response, and so is any value from the event on",
     ),
-    "observed": Method("observed data", "and in any gap, missing values stay missing"),
+    "observed": Method("observed data", "missing values stay missing"),
 }

@@ -1,0 +1,5 @@
+import sys
+
+from rbmi.cli import main
+
+sys.exit(main())

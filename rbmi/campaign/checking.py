@@ -1,0 +1,56 @@
+"""Checking a whole study against its data, before any sampling."""
+
+from dataclasses import dataclass
+
+from rbmi.analysis import analyse
+from rbmi.data.trial import Trial
+from rbmi.errors import Note
+from rbmi.files.disk import digest_of
+from rbmi.files.study_file import StudyFile
+from rbmi.imputation.impute import prepare
+from rbmi.models import draw
+from rbmi.models.inference import INFERENCES, data_sets
+from rbmi.pooling.rules import rule_for
+from rbmi.study.scenarios import Scenario, expand, scans
+from rbmi.study.settings import Tipping
+from rbmi.tipping import tipping
+
+
+@dataclass(frozen=True)
+class Checked:
+    trial: Trial
+    scenarios: dict[str, Scenario]
+    scans: dict[str, Tipping]
+    notes: list[Note]
+
+
+def check(file: StudyFile) -> Checked:
+    study = file.study
+    with file.located():
+        entries = expand(study)
+        scenarios = {name: scenario for name, (_, scenario) in entries.items()}
+        named_scans = scans(study, scenarios)
+    trial = file.trial()
+    notes, modelled = [*file.notes, *trial.notes], set()
+    for name, (place, scenario) in entries.items():
+        with file.located("scenarios", place, subject=f"scenario '{name}': "):
+            settings = scenario.imputation
+            outline, _ = prepare(trial, settings, scenario.assumption)
+            analyse.check(outline, scenario.analysis)
+            notes += [
+                note._replace(text=f"{name}: {note.text}") for note in outline.notes if note.warning
+            ]
+            if scenario.assumption.needs_draws and digest_of(settings.plain()) not in modelled:
+                draw.check(trial, settings)
+                rule_for(INFERENCES[settings.inference].pooling, data_sets(trial, settings))
+                modelled.add(digest_of(settings.plain()))
+    for place, (name, scan) in enumerate(named_scans.items()):
+        with file.located("tipping", place, subject=f"scan '{name}': "):
+            scenario = scenarios[str(scan.scenario)]
+            assumption = scenario.assumption
+            if scan.causal:
+                assumption = tipping.as_causal(assumption, scan)
+            tipping.check(
+                prepare(trial, scenario.imputation, assumption)[0], scenario.analysis, scan
+            )
+    return Checked(trial, scenarios, named_scans, notes)

@@ -1,0 +1,94 @@
+"""`rbmi export`: a scenario's completed data sets as one file, written a block at a time."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
+from pathlib import Path
+
+import pandas as pd
+
+from rbmi.campaign import manifest
+from rbmi.campaign.folder import Folder
+from rbmi.errors import RbmiError
+from rbmi.files import disk, parquet, stages, xpt
+from rbmi.files.spreadsheet import inert
+from rbmi.files.study_file import StudyFile
+from rbmi.imputation.adam import adam
+from rbmi.imputation.frames import DTYPES, stacked
+from rbmi.imputation.imputed import Imputed
+from rbmi.labels import position
+from rbmi.study.scenarios import Scenario
+
+
+def stored_scenario(folder: Folder, name: str) -> Imputed:
+    """A scenario's imputations, found through the manifest and checked against it."""
+    content = manifest.read(folder)
+    entries = content["scenarios"]
+    entry = entries[position(name, [each["settings"]["name"] for each in entries], "scenario")]
+    paths = [folder.results / path for path in (*content["trial"], entry["imputations"])]
+    needed = {path.relative_to(folder.root).as_posix() for path in paths}
+    for problem in manifest.changed_outputs(
+        folder, content, known=frozenset(content["outputs"]) - needed
+    ):
+        raise RbmiError(f"{problem} `rbmi run` makes it again.")
+    scenario, trial = Scenario.of(entry["settings"]), stages.read_trial(paths[0], paths[1])
+    stored = parquet.Stored(paths[2])
+    return stages.read_imputed(
+        stored, entry["assumption"], trial, scenario.imputation, scenario.assumption
+    )
+
+
+def export(
+    study: Path, root: Path, name: str, path: Path, layout: str | None, drop: Sequence[str]
+) -> int:
+    """Give the number of data sets written."""
+    suffix = path.suffix.lower()
+    if suffix not in (".csv", ".parquet", ".xpt"):
+        raise RbmiError(f"'{path}' must end in .csv, .parquet or .xpt.")
+    if suffix == ".xpt" and layout == "stacked":
+        raise RbmiError("`.imp` is no name for a SAS column. An XPT file takes `--layout adam`.")
+    file = StudyFile.read(study)
+    folder = Folder(root, file.name)
+    content = manifest.read(folder)
+    for problem in manifest.changed_inputs(file, content):
+        raise RbmiError(f"The results are out of date: {problem} Run the study again.")
+    protected = [*file.inputs.values(), *(root / output for output in content["outputs"])]
+    if path.exists() and any(other.exists() and path.samefile(other) for other in protected):
+        raise RbmiError(f"'{path}' is an input or a result of the study. Choose another name.")
+    imputed = stored_scenario(folder, name)
+    blocks = adam(imputed) if layout == "adam" or suffix == ".xpt" else stacked(imputed)
+    first = next(blocks)
+    names = [str(column) for column in first.columns]
+    dropped = [names[position(column, names, "column")] for column in drop]
+    kept = (block.drop(columns=dropped) for block in chain([first], blocks))
+    with disk.whole(path) as scratch:
+        if suffix == ".csv":
+            _write_csv(scratch, kept)
+        elif suffix == ".parquet":
+            parquet.write(scratch, map(stages.arrow_columns, kept), {"scenario": name})
+        else:
+            xpt.write(scratch, path.stem, _widest(imputed, first).drop(columns=dropped), kept)
+    return len(imputed)
+
+
+def _widest(imputed: Imputed, original: pd.DataFrame) -> pd.DataFrame:
+    """Rows that hold every text that any block will, since XPT states its widths first."""
+    dtype = next(name for name in original.columns if name.upper() == "DTYPE")
+    rows = imputed.trial.rows()[0].drop(columns=dtype, errors="ignore")
+    widest = pd.concat([original, rows, pd.DataFrame({dtype: list(DTYPES.values())})])
+    return widest[list(original.columns)]
+
+
+def _write_csv(path: Path, blocks: Iterable[pd.DataFrame]) -> None:
+    def safe(block: pd.DataFrame) -> Iterator[tuple[str, pd.Series]]:
+        for name, column in block.items():
+            texts = [] if column.dtype.kind in "iufbM" else column.dropna().unique()
+            risky = {
+                text: inert(text) for text in texts if isinstance(text, str) and inert(text) != text
+            }
+            yield inert(str(name)), column.astype(object).replace(risky) if risky else column
+
+    with path.open("w", encoding="utf-8", newline="") as out:
+        for number, block in enumerate(blocks):
+            pd.DataFrame(dict(safe(block))).to_csv(
+                out, index=False, header=not number, lineterminator="\n"
+            )

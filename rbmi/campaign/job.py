@@ -1,0 +1,86 @@
+"""One job, as its own process: `python -m rbmi.campaign.job FOLDER JOB`."""
+
+import json
+import os
+import sys
+import time
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass
+from importlib import import_module
+from importlib.abc import MetaPathFinder
+from pathlib import Path
+
+from rbmi.campaign.folder import Folder
+from rbmi.campaign.plan import Job, Plan
+from rbmi.errors import RbmiError
+from rbmi.files import disk
+
+_MODULES = {"publish": "publish", "simulate": "calibrate", "summarise": "calibrate"}
+_USES_PANDAS = ("ingest", "simulate", "summarise")
+
+
+@dataclass(frozen=True)
+class Task:
+    """A job, and where its files are."""
+
+    folder: Folder
+    plan: Plan
+    job: Job
+    outputs: list[Path]  # scratch paths, which take their places if the job ends well
+
+    def inputs(self, stage: str) -> list[Path]:
+        needed = (self.plan.jobs[name] for name in self.job.needs)
+        return [
+            self.folder.results / out for job in needed if job.stage == stage for out in job.outputs
+        ]
+
+
+def execute(folder: Folder, plan: Plan, job: Job) -> None:
+    for name in job.needs:
+        if damaged := folder.damaged(plan.jobs[name]):
+            raise RbmiError(f"'{folder.results / damaged[0]}' is damaged. Run again to remake it.")
+    stage = getattr(import_module(f"rbmi.campaign.{_MODULES.get(job.stage, 'stages')}"), job.stage)
+    with ExitStack() as stack:
+        scratch = [stack.enter_context(disk.whole(folder.results / out)) for out in job.outputs]
+        stage(Task(folder, plan, job, scratch))
+        digests = dict(zip(job.outputs, map(disk.digest, scratch), strict=True))
+        disk.write(folder.receipt(job), json.dumps(digests))
+
+
+def one_thread() -> None:
+    """Call before importing NumPy. Threads would fight other jobs, and change the last digits."""
+    for library in ("OPENBLAS_NUM", "OMP_NUM", "MKL_NUM", "VECLIB_MAXIMUM"):
+        os.environ[f"{library}_THREADS"] = "1"
+
+
+class _WithoutPandas(MetaPathFinder):
+    """PyArrow imports pandas if it can, which takes longer than most jobs do."""
+
+    def find_spec(self, name: str, *_: object, **__: object) -> None:
+        if name == "pandas":
+            raise ModuleNotFoundError("This job runs without pandas.")
+
+
+def main(name: str, job_name: str) -> int:
+    one_thread()
+    start, folder = time.perf_counter(), Folder(Path(), name)
+    plan = Plan.read(folder.plan)
+    job = plan.jobs[job_name]
+    if job.stage not in _USES_PANDAS:
+        sys.meta_path.insert(0, _WithoutPandas())
+    try:
+        execute(folder, plan, job)
+    except (RbmiError, OSError, MemoryError) as error:
+        print(f"{job.title}: {error!r}", file=sys.stderr)
+        with suppress(OSError):
+            disk.write(
+                folder.complaint(job),
+                json.dumps([isinstance(error, RbmiError), str(error) or repr(error)]),
+            )
+        return 2
+    print(f"{job.title}: wrote {', '.join(job.outputs)} in {time.perf_counter() - start:.2f} s")
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(*sys.argv[1:]))

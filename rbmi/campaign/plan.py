@@ -1,0 +1,92 @@
+"""A campaign's jobs. Each is named by a digest of all that its result depends on."""
+
+import json
+import math
+from dataclasses import asdict, dataclass, field
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import rbmi
+from rbmi.files import disk
+
+_LIBRARIES = ("numpy", "scipy", "pandas", "pyarrow", "snakemake", "matplotlib", "typst")
+_OUTPUTS = {
+    "ingest": ("ingest/{}.parquet", "ingest/{}.rows.parquet"),
+    "draw": ("draws/{}.parquet",),
+    "report": ("report/{}.zip",),
+    "publish": (".work/{}",),
+    "summarise": (".work/{}",),
+}
+_SMALL = 60  # seconds; a job this short is not worth a place of its own in a cluster's queue
+
+
+@cache
+def software() -> dict[str, str]:
+    """The versions that results depend on. The code's digest tells builds of one version apart."""
+    package = Path(rbmi.__file__).parent
+    sources = sorted([*package.rglob("*.py"), *package.rglob("*.j2")])
+    code = disk.digest_of([disk.digest(path) for path in sources])[:16]
+    return {"rbmi": rbmi.__version__, "rbmi code": code} | {n: version(n) for n in _LIBRARIES}
+
+
+@dataclass(frozen=True)
+class Job:
+    name: str
+    stage: str
+    title: str
+    spec: dict[str, Any]
+    needs: list[str]
+    megabytes: int
+    seconds: float  # a generous guess
+    group: str | None = None
+
+    @property
+    def outputs(self) -> list[str]:
+        patterns = _OUTPUTS.get(self.stage, (f"{self.stage}/{{}}.parquet",))
+        return [pattern.format(self.name) for pattern in patterns]
+
+
+@dataclass
+class Plan:
+    name: str
+    key: str  # a digest of the settings, the input files and the software
+    jobs: dict[str, Job] = field(default_factory=dict)  # each after those that it needs
+    inputs: dict[str, str] = field(default_factory=dict)  # where the input files are, by role
+
+    def add(
+        self,
+        stage: str,
+        hint: str,
+        title: str,
+        spec: dict[str, Any],
+        needs: list[str],
+        *,
+        numbers: float = 0,
+        seconds: float = 0,
+    ) -> str:
+        """Add a job that holds about `numbers` doubles in memory, and give its name."""
+        key = disk.digest_of([stage, spec, needs, software()])[:16]
+        name = "-".join(filter(None, [stage, hint, key]))
+        megabytes = 1000 + math.ceil(numbers * 8 / 1e6)
+        self.jobs[name] = Job(name, stage, title, spec, needs, megabytes, seconds)
+        return name
+
+    def group(self, kind: str, *names: str) -> None:
+        """Let a cluster run these jobs as one, and together with others if they are small."""
+        size = "small" if sum(self.jobs[name].seconds for name in names) < _SMALL else "large"
+        for name in names:
+            self.jobs[name] = Job(**vars(self.jobs[name]) | {"group": f"{size}-{kind}"})
+
+    @property
+    def last(self) -> Job:
+        return list(self.jobs.values())[-1]
+
+    def text(self) -> str:
+        return json.dumps(asdict(self), indent=1)
+
+    @classmethod
+    def read(cls, path: Path) -> "Plan":
+        stored = json.loads(path.read_text())
+        return cls(**stored | {"jobs": {n: Job(**job) for n, job in stored["jobs"].items()}})

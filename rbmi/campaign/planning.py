@@ -1,0 +1,158 @@
+"""From a checked study to its jobs, with the memory and time that each may need."""
+
+from typing import Any
+
+import numpy as np
+
+from rbmi.campaign.checking import Checked, check
+from rbmi.campaign.plan import Plan
+from rbmi.data.covariates import covariates
+from rbmi.files.study_file import StudyFile
+from rbmi.imputation.deltas import without_deltas
+from rbmi.models.draw import jobs
+from rbmi.models.inference import INFERENCES, data_sets
+from rbmi.study.scenarios import Scenario
+
+# Seconds for one subject's visit in one data set: some ten times what a laptop takes.
+_SECONDS = {"ancova": 2e-8, "responder": 1e-6, "mmrm": 1e-6, "impute": 1e-7, "draw": 1e-6}
+
+
+def plan_study(file: StudyFile, key: str) -> Plan:
+    checked, study, plan = check(file), file.study, Plan(file.name, key)
+    digests = {role: file.digests[role] for role in ("data", "subjects") if role in file.digests}
+    size = sum(file.inputs[role].stat().st_size for role in digests)
+    data = study.data.but(
+        path="", subjects=study.data.subjects and study.data.subjects.but(path="")
+    )
+    suffixes = [file.inputs[role].suffix.lower() for role in digests]
+    spec = {"data": data.plain(), "digests": digests, "suffixes": suffixes}
+    numbers = 3 * size + 200 * checked.trial.outcome.size
+    ingest = plan.add("ingest", "", "ingest", spec, [], numbers=numbers, seconds=numbers / 1e6)
+    families: dict[str, list[Scenario]] = {}
+    for scenario in checked.scenarios.values():
+        family = f"{scenario.assumption.method} {scenario.imputation!r} {scenario.assumption.needs_draws}"
+        families.setdefault(family, []).append(scenario)
+    places: dict[str, dict[str, Any]] = {}
+    for family in families.values():
+        places |= _add_family(plan, checked, ingest, family)
+    places = {name: places[name] for name in checked.scenarios}
+    analyses = list(dict.fromkeys(place["analyse"] for place in places.values()))
+    pool = plan.add("pool", "", "pool", {"order": list(places)}, analyses, seconds=len(places))
+    scans = [_add_scan(plan, checked, ingest, name, places) for name in checked.scans]
+    record = {
+        "study": study.plain(),
+        "scenarios": [scenario.plain() for scenario in checked.scenarios.values()],
+        "scans": [scan.plain() for scan in checked.scans.values()],
+        "inputs": {
+            role: {"file": file.inputs[role].name, "sha256": d} for role, d in file.digests.items()
+        },
+    }
+    spec = record | {"notes": [list(note) for note in file.notes]}
+    cells = sum(scan.cells for scan in checked.scans.values()) * len(checked.trial.arms)
+    plan.add(
+        "report",
+        "",
+        "report",
+        spec,
+        [ingest, pool, *scans],
+        numbers=40 * cells,
+        seconds=5 * len(places),
+    )
+    stored = {
+        name: {"impute": at["impute"], "assumption": at["assumption"]}
+        for name, at in places.items()
+    }
+    plan.add(
+        "publish", "", "publish", record | {"stored": stored}, list(plan.jobs), numbers=40 * cells
+    )
+    return plan
+
+
+def _size(checked: Checked, scenario: Scenario) -> tuple[int, int]:
+    """The numbers in all of a scenario's completed data sets, and those that are stored."""
+    trial = checked.trial
+    sets = data_sets(trial, scenario.imputation) if scenario.assumption.needs_draws else 1
+    visits, q = len(trial.visits), covariates(trial).matrix.shape[1]
+    cells = int((np.isnan(trial.outcome) | trial.after_event).sum())
+    return sets * trial.outcome.size, sets * (cells + 8 * len(trial.arms) * visits * (q + visits))
+
+
+def _add_draws(plan: Plan, checked: Checked, ingest: str, scenario: Scenario) -> list[str]:
+    trial, settings = checked.trial, scenario.imputation
+    if not scenario.assumption.needs_draws:
+        return []
+    whole, stored = _size(checked, scenario)
+    seconds = whole * _SECONDS["draw"] * (settings.bbetween or 1)
+    seconds += (settings.burnin or 0) * (0.01 + 20 * trial.outcome.size * _SECONDS["draw"])
+    if INFERENCES[settings.inference].resampling:
+        seconds += data_sets(trial, settings) * len(trial.visits) ** 2 * 3e-3
+    names = []
+    for arm in jobs(trial, settings):
+        hint, whom = ("mmrm", "all arms") if arm is None else (f"arm{arm + 1}", trial.arms[arm])
+        title = f"draw {whom} ({settings.model}, {settings.inference})"
+        spec = {"imputation": settings.plain(), "arm": arm}
+        names.append(plan.add("draw", hint, title, spec, [ingest], numbers=stored, seconds=seconds))
+        plan.group("draws", names[-1])
+    return names
+
+
+def _add_family(
+    plan: Plan, checked: Checked, ingest: str, family: list[Scenario]
+) -> dict[str, dict[str, Any]]:
+    """The jobs of scenarios that share their draws and method, and where each one's results are."""
+    first = family[0]
+    draws, method = (
+        _add_draws(plan, checked, ingest, first),
+        first.assumption.method or "per-subject",
+    )
+    bare = [without_deltas(scenario.assumption).plain() for scenario in family]
+    distinct = [assumption for i, assumption in enumerate(bare) if assumption not in bare[:i]]
+    whole, stored = _size(checked, first)
+    impute = plan.add(
+        "impute",
+        method,
+        f"impute {method}",
+        {"imputation": first.imputation.plain(), "assumptions": distinct},
+        [ingest, *draws],
+        numbers=3 * stored,
+        seconds=len(distinct) * (1 + whole * _SECONDS["impute"]),
+    )
+    indices = [distinct.index(assumption) for assumption in bare]
+    analyse = plan.add(
+        "analyse",
+        method,
+        f"analyse {method}",
+        {"scenarios": [scenario.plain() for scenario in family], "assumptions": indices},
+        [ingest, impute],
+        numbers=2 * stored,
+        seconds=sum(_analysis_seconds(checked, scenario) for scenario in family),
+    )
+    plan.group("scenarios", impute, analyse)
+    return {
+        scenario.name: {"draws": draws, "impute": impute, "analyse": analyse, "assumption": index}
+        for scenario, index in zip(family, indices, strict=True)
+    }
+
+
+def _analysis_seconds(checked: Checked, scenario: Scenario) -> float:
+    whole, model = _size(checked, scenario)[0], scenario.analysis.model
+    fits = whole / len(checked.trial.subjects) * 5e-3 if model == "mmrm" else 0
+    return 0.2 + fits + whole * _SECONDS[model]
+
+
+def _add_scan(
+    plan: Plan, checked: Checked, ingest: str, name: str, places: dict[str, dict[str, Any]]
+) -> str:
+    scan = checked.scans[name]
+    scenario, place = checked.scenarios[str(scan.scenario)], places[str(scan.scenario)]
+    spec = {"scan": scan.plain(), "scenario": scenario.plain(), "assumption": place["assumption"]}
+    needs = [ingest, *(place["draws"] if scan.causal else [place["impute"]])]
+    (whole, stored), arms = _size(checked, scenario), len(checked.trial.arms)
+    runs = (
+        len(checked.trial.visits) ** 2
+        if scenario.analysis.model == "ancova"
+        else 3 * scan.cells * arms
+    )
+    seconds = runs * (_analysis_seconds(checked, scenario) + whole * _SECONDS["impute"])
+    numbers = 3 * stored + 60 * scan.cells * arms
+    return plan.add("tipping", "", f"tipping {name}", spec, needs, numbers=numbers, seconds=seconds)

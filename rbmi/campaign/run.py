@@ -1,0 +1,158 @@
+"""`rbmi run`: Snakemake, with progress in place of its log and one message if it fails."""
+
+import os
+import shutil
+import sys
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import chdir, contextmanager, suppress
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TextIO
+
+from rbmi.campaign.prepare import Prepared, prepare
+from rbmi.campaign.snakefile import complaints, config_argument
+from rbmi.errors import RbmiError
+from rbmi.files.disk import shipped
+
+_DRY = {"-n", "--dry-run", "--dryrun"}
+_HEARTBEAT = 30  # seconds of silence after which a long job is shown to be alive
+
+
+def run(
+    study: Path,
+    root: Path,
+    cores: str | None = None,
+    profile: str | None = None,
+    extra: Sequence[str] = (),
+    *,
+    calibration: bool = False,
+) -> Prepared:
+    """Run what is left to do. Unless `extra` arguments stop it short, the result is finished."""
+    arguments = _profile_arguments(profile, cores)
+    prepared = prepare(study, root, calibration=calibration, trying=bool(_DRY & set(extra)))
+    folder = prepared.folder
+    try:
+        for remark in prepared.remarks:
+            print(remark, file=sys.stderr)
+        if prepared.finished and not extra:
+            print("Nothing has changed since the last run.", file=sys.stderr)
+            return prepared
+        if not extra:  # otherwise the Snakefile does it, once a job is really to be run
+            folder.withdraw()
+        arguments += ["--config", config_argument(folder.name), "--directory", str(root.absolute())]
+        log = (folder.results / "logs" / "snakemake.log").absolute()
+        log.parent.mkdir(exist_ok=True)
+        with _output_to(log) as terminal, _progress(prepared, terminal):
+            succeeded = _snakemake([*arguments, *extra], root)
+        if not succeeded:
+            raise _failure(prepared, study, log)
+        if extra and (_DRY & set(extra) or not prepared.finished):
+            print(log.read_text(errors="replace"))
+        return prepared
+    finally:
+        prepared.lock.release()
+
+
+def _profile_arguments(profile: str | None, cores: str | None) -> list[str]:
+    profiles = shipped("workflow") / "profiles"
+    arguments = [
+        "--snakefile",
+        str(shipped("Snakefile")),
+        "--workflow-profile",
+        str(profiles / "local"),
+    ]
+    if profile in (None, "local"):
+        return [*arguments, "--cores", cores or "all"]
+    if profile == "slurm":
+        if not find_spec("snakemake_executor_plugin_slurm"):
+            raise RbmiError("Slurm needs an extra: `pip install snakemake-executor-plugin-slurm`.")
+        if not shutil.which("sbatch"):
+            raise RbmiError("There is no `sbatch` here. Run this on the cluster's login node.")
+    chosen = profiles / "slurm" if profile == "slurm" else Path(str(profile)).absolute()
+    if not chosen.exists():
+        raise RbmiError(
+            f"There is no profile '{profile}'. Give local, slurm or a profile's folder."
+        )
+    return [*arguments, "--profile", str(chosen), *(["--cores", cores] if cores else [])]
+
+
+def _snakemake(arguments: list[str], root: Path) -> bool:
+    """In this process, so that whatever ends the run also ends its scheduler and frees its lock."""
+    from snakemake.cli import main
+
+    try:
+        with chdir(root):
+            main(arguments)
+    except SystemExit as end:
+        return not end.code
+    return True
+
+
+@contextmanager
+def _output_to(log: Path) -> Iterator[TextIO]:
+    """Send this process's output and its children's to `log`, and give the real standard error."""
+    sys.stdout.flush()
+    saved = [os.dup(1), os.dup(2)]
+    with log.open("wb") as sink, open(saved[1], "w", errors="replace", closefd=False) as terminal:
+        try:
+            os.dup2(sink.fileno(), 1)
+            os.dup2(sink.fileno(), 2)
+            yield terminal
+        finally:
+            for number, (stream, copy) in enumerate(
+                zip((sys.stdout, sys.stderr), saved, strict=True), 1
+            ):
+                with suppress(OSError):  # the disk may be full
+                    stream.flush()
+                os.dup2(copy, number)
+    for copy in saved:
+        os.close(copy)
+
+
+@contextmanager
+def _progress(prepared: Prepared, terminal: TextIO) -> Iterator[None]:
+    results, stop, start = prepared.folder.results.absolute(), threading.Event(), time.monotonic()
+    waiting = {results / job.outputs[0]: job.title for job in prepared.plan.jobs.values()}
+    total = len(waiting)
+    waiting = {path: title for path, title in waiting.items() if not path.exists()}
+
+    def say(text: str) -> float:
+        elapsed = time.monotonic() - start
+        print(
+            f"[{total - len(waiting):>{len(str(total))}}/{total}] {elapsed:5.1f} s  {text}",
+            file=terminal,
+            flush=True,
+        )
+        return elapsed
+
+    def watch() -> None:
+        spoke, last = say(f"{prepared.plan.name}: {len(waiting)} of {total} jobs to run"), False
+        while not last:
+            last = stop.wait(0.2)
+            for path in [path for path in waiting if path.exists()]:
+                spoke = say(waiting.pop(path))
+            if waiting and time.monotonic() - start > spoke + _HEARTBEAT:
+                spoke = say(f"waiting for {next(iter(waiting.values()))}")
+
+    watcher = threading.Thread(target=watch, daemon=True)
+    watcher.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        watcher.join()
+
+
+def _failure(prepared: Prepared, study: Path, log: Path) -> BaseException:
+    for at_fault, message in complaints(prepared.folder, prepared.plan):
+        return RbmiError(f"{study}: {message}") if at_fault else OSError(message)
+    text = log.read_text(errors="replace")
+    if "on user request" in text or "KeyboardInterrupt" in text:
+        return KeyboardInterrupt()
+    if shutil.disk_usage(log.parent).free < 1_000_000:
+        return OSError("The disk is full")
+    if "snakemake: error:" in text or "rbmi: error:" in text:
+        return RbmiError(f"Snakemake refuses its arguments: {text.strip().splitlines()[-1]}")
+    return OSError(f"A job or Snakemake itself failed. See '{log}' and the jobs' logs beside it")

@@ -1,0 +1,155 @@
+"""What each job does: read its inputs, call its stage, write its output.
+
+Imports are inside the functions because each job is a new process, and pays for all that it loads.
+"""
+
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from rbmi.campaign.plan import software
+from rbmi.data.trial import Trial
+from rbmi.errors import RbmiError
+from rbmi.files import disk, stages
+from rbmi.files.parquet import Stored
+from rbmi.models.parameters import Draws
+from rbmi.study.scenarios import Scenario
+from rbmi.study.settings import Assumption, Data, Imputation, Study, Tipping
+
+if TYPE_CHECKING:
+    from rbmi.campaign.job import Task
+
+
+def ingest(task: "Task") -> None:
+    from rbmi.files.study_file import load_trial
+
+    spec, inputs = task.job.spec, {role: Path(path) for role, path in task.plan.inputs.items()}
+    trial = load_trial(Data.of(spec["data"]), inputs)
+    for role, digest in spec["digests"].items():
+        if disk.digest(inputs[role]) != digest:
+            raise RbmiError(f"'{inputs[role]}' changed during the run. Run again.")
+    stages.write_trial(task.outputs[0], task.outputs[1], trial)
+
+
+def draw(task: "Task") -> None:
+    from rbmi.models.draw import draw_arms
+
+    settings = Imputation.of(task.job.spec["imputation"])
+    stages.write_draws(task.outputs[0], draw_arms(_trial(task), settings, task.job.spec["arm"]))
+
+
+def impute(task: "Task") -> None:
+    from rbmi.imputation import impute as stage
+
+    trial, settings = _trial(task), Imputation.of(task.job.spec["imputation"])
+    draws, assumptions = (
+        _draws(task, trial, settings),
+        map(Assumption.of, task.job.spec["assumptions"]),
+    )
+    about = {"samplers": draws.diagnostics if draws else [], "notes": draws.notes if draws else []}
+    each = (stage.impute(trial, settings, assumption, draws) for assumption in assumptions)
+    stages.write_imputations(task.outputs[0], each, about)
+
+
+def analyse(task: "Task") -> None:
+    from rbmi.analysis import analyse as stage
+    from rbmi.analysis.accounting import account
+
+    trial, stored, spec = _trial(task), Stored(task.inputs("impute")[0]), task.job.spec
+
+    def one(scenario: Scenario, index: int) -> Any:
+        imputed = stages.read_imputed(
+            stored, index, trial, scenario.imputation, scenario.assumption
+        )
+        with _about(scenario):
+            analyses = stage.analyse(imputed, scenario.analysis, scenario.name)
+        notes = [*stored.about["notes"], *imputed.notes, *analyses.estimates.notes]
+        facts = {"notes": notes, "samplers": stored.about["samplers"], "data_sets": len(imputed)}
+        return analyses, facts | account(imputed, scenario.analysis)
+
+    scenarios = map(Scenario.of, spec["scenarios"])
+    stages.write_analyses(task.outputs[0], list(map(one, scenarios, spec["assumptions"])))
+
+
+def tipping(task: "Task") -> None:
+    from rbmi.files.results import write_tipping
+    from rbmi.imputation.impute import prepare
+    from rbmi.tipping import tipping as stage
+
+    trial, spec = _trial(task), task.job.spec
+    scan, scenario = Tipping.of(spec["scan"]), Scenario.of(spec["scenario"])
+    settings, assumption = scenario.imputation, scenario.assumption
+    if scan.causal:
+        imputed = prepare(trial, settings, stage.as_causal(assumption, scan))[0]
+    else:
+        stored = Stored(task.inputs("impute")[0])
+        imputed = stages.read_imputed(stored, spec["assumption"], trial, settings, assumption)
+    with _about(scenario):
+        found = stage.tipping(
+            imputed, _draws(task, trial, settings), scenario.analysis, scan, str(scan.name)
+        )
+    write_tipping(task.outputs[0], found)
+
+
+def pool(task: "Task") -> None:
+    from rbmi.files.results import write_estimates
+    from rbmi.pooling import pool as stage
+    from rbmi.pooling.precision import monte_carlo_warnings
+
+    rows, facts = {}, {}
+    for path in task.inputs("analyse"):
+        for analyses, about in stages.read_analyses(path):
+            name = analyses.heading.scenario
+            rows[name] = stage.pool(analyses)
+            facts[name] = about | {"notes": [*about["notes"], *monte_carlo_warnings(analyses)]}
+    order = task.job.spec["order"]
+    write_estimates(task.outputs[0], [row for name in order for row in rows[name]], facts)
+
+
+def report(task: "Task") -> None:
+    from rbmi.files.results import read_estimates, read_tipping
+    from rbmi.report.report import report as stage
+    from rbmi.report.results import Results
+
+    spec = task.job.spec
+    results = Results(
+        Study.of(spec["study"]),
+        _trial(task),
+        [Scenario.of(scenario) for scenario in spec["scenarios"]],
+        *read_estimates(task.inputs("pool")[0]),
+        list(
+            zip(
+                map(Tipping.of, spec["scans"]),
+                map(read_tipping, task.inputs("tipping")),
+                strict=True,
+            )
+        ),
+        stages.notes_from(spec["notes"]),
+        spec["inputs"],
+        software(),
+    )
+    own = [Path(path) for role, path in task.plan.inputs.items() if role.startswith("template")]
+    with zipfile.ZipFile(task.outputs[0], "w") as archive:
+        for name, content in stage(results, own[0].parent if own else None).items():
+            archive.writestr(zipfile.ZipInfo(name), content)  # with no date, so the bytes repeat
+
+
+def _trial(task: "Task") -> Trial:
+    return stages.read_trial(*task.inputs("ingest"))
+
+
+def _draws(task: "Task", trial: Trial, settings: Imputation) -> Draws | None:
+    from rbmi.models.draw import assemble
+
+    arms = [arm for path in task.inputs("draw") for arm in stages.read_draws(path)]
+    return assemble(trial, settings, arms) if arms else None
+
+
+@contextmanager
+def _about(scenario: Scenario) -> Iterator[None]:
+    try:
+        yield
+    except RbmiError as error:
+        raise RbmiError(f"scenario '{scenario.name}': {error}") from None

@@ -1,0 +1,64 @@
+"""`rbmi verify`: whether a campaign's files are still those of its manifest, and can be remade."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import pandas as pd
+
+from rbmi.campaign import manifest
+from rbmi.campaign.folder import Folder
+from rbmi.campaign.run import run
+from rbmi.errors import RbmiError
+from rbmi.files.study_file import StudyFile
+
+# Another processor or library version changes the last digits, and no more.
+TOLERANCE = 1e-6
+
+
+def verify(study: Path, root: Path, *, rerun: bool, cores: str | None) -> tuple[bool, list[str]]:
+    """Whether all is well, and what was found."""
+    file = StudyFile.read(study)
+    folder = Folder(root, file.name)
+    try:
+        content = manifest.read(folder)
+    except RbmiError as error:
+        if not folder.manifest.exists():
+            raise
+        return False, [str(error)]
+    problems = list(manifest.changed_inputs(file, content))
+    if folder.notice.exists():
+        problems.append(f"The latest run did not finish: see '{folder.notice}'.")
+    problems += manifest.changed_outputs(folder, content)
+    if problems:
+        return False, problems
+    found = [
+        f"The study, its inputs and {len(content['outputs'])} outputs match '{folder.manifest}'."
+    ]
+    if not rerun:
+        return True, found
+    with TemporaryDirectory(dir=folder.work if folder.work.exists() else None) as scratch:
+        again = run(study, Path(scratch).absolute(), cores).folder
+        if manifest.read(again)["outputs"] == content["outputs"]:
+            return True, [*found, "A new run gave the same files, byte for byte."]
+        problems = list(_differences(folder, again))
+    return not problems, problems or [
+        *found,
+        f"A new run gave the same numbers, within {TOLERANCE:g}.",
+    ]
+
+
+def _differences(folder: Folder, again: Folder) -> Iterator[str]:
+    for path in sorted(folder.results.glob("*.parquet")):
+        if not (again.results / path.name).exists():  # a file of the user's own
+            continue
+        old, new = pd.read_parquet(path), pd.read_parquet(again.results / path.name)
+        for name in old.columns:
+            if old[name].dtype.kind == "f" and len(old) == len(new):
+                scale = TOLERANCE * old[name].abs().replace(np.inf, 0).fillna(0).median()
+                same = np.allclose(old[name], new[name], TOLERANCE, scale, equal_nan=True)
+            else:
+                same = old[name].equals(new[name])
+            if not same:
+                yield f"A new run gives another `{name}` than '{path}' holds."

@@ -1,0 +1,165 @@
+"""The `rbmi` command. Status 2 is a mistake in the input; 1 a failed check or run; 130 Ctrl-C."""
+
+import argparse
+import io
+import shlex
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import rbmi
+from rbmi.campaign.job import one_thread
+from rbmi.errors import RbmiError, counted
+
+Arguments = argparse.Namespace
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    one_thread()
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    words = list(sys.argv[1:] if argv is None else argv)
+    cut = words.index("--") if "--" in words and words[0] in ("run", "calibrate") else len(words)
+    arguments = _parser().parse_args(words[:cut], Arguments(snakemake=words[cut + 1 :]))
+    try:
+        return int(arguments.command(arguments) or 0)
+    except RbmiError as error:
+        status, message = 2, str(error)
+    except (OSError, MemoryError) as error:
+        status, message = (
+            1,
+            f"{str(error) or 'Out of memory'}. Once that is mended, run the same command.",
+        )
+    except KeyboardInterrupt:
+        status, message = 130, "Interrupted. The same command carries on from here."
+    print(f"rbmi: {message}", file=sys.stderr)
+    return status
+
+
+def _run(arguments: Arguments) -> None:
+    from rbmi.campaign.run import run
+
+    options = (arguments.out, arguments.cores, arguments.profile, arguments.snakemake)
+    prepared = run(arguments.study, *options, calibration=arguments.command is _calibrate)
+    if prepared.finished:
+        folder = prepared.folder
+        print((folder.reports / "summary.txt").read_text(encoding="utf-8"))
+        print(f"Results: {folder.results}")
+        for name in ("tables", "report.pdf", "report.html"):
+            if (folder.reports / name).exists():
+                print(f"{'Tables:' if name == 'tables' else 'Report:':8} {folder.reports / name}")
+
+
+def _calibrate(arguments: Arguments) -> None:
+    from rbmi.files.disk import shipped
+
+    arguments.study = arguments.study or shipped("config") / "calibration.yaml"
+    _run(arguments)
+
+
+def _init(arguments: Arguments) -> None:
+    from rbmi.files.disk import shipped, write
+
+    sources = {"study.yaml": "config.yaml", "data/three_arm.csv": "data/three_arm.csv"}
+    files = {
+        arguments.dir / name: (shipped("config") / s).read_bytes() for name, s in sources.items()
+    }
+    for path, content in files.items():
+        if path.exists() and path.read_bytes() != content:
+            raise RbmiError(f"'{path}' is already there. Move it, or name another folder.")
+    for path, content in files.items():
+        write(path, content)
+    study = arguments.dir / "study.yaml"
+    print(f"Wrote {study} and its data. Next: rbmi run {shlex.quote(str(study))}")
+
+
+def _check(arguments: Arguments) -> None:
+    from rbmi.campaign.checking import check
+    from rbmi.files.study_file import StudyFile
+    from rbmi.report.terminal import study_outline
+
+    checked = check(StudyFile.read(arguments.study))
+    print(study_outline(checked.trial, checked.scenarios, checked.scans, checked.notes))
+
+
+def _export(arguments: Arguments) -> None:
+    from rbmi.campaign.export import export
+
+    what = (arguments.scenario, arguments.file, arguments.layout, arguments.drop)
+    sets = export(arguments.study, arguments.out, *what)
+    print(f"Wrote the original rows and {counted(sets, 'completed data set')} to {arguments.file}")
+
+
+def _verify(arguments: Arguments) -> int:
+    from rbmi.campaign.verify import verify
+
+    sound, lines = verify(
+        arguments.study, arguments.out, rerun=arguments.rerun, cores=arguments.cores
+    )
+    print("\n".join(lines), file=sys.stdout if sound else sys.stderr)
+    return 0 if sound else 1
+
+
+def _validate(arguments: Arguments) -> int:
+    from rbmi.validation.qualification import qualify
+
+    passed, summary = qualify(arguments.data, arguments.out / "reports" / "validation")
+    print(summary)
+    return 0 if passed else 1
+
+
+def _cores(text: str) -> str:
+    if text != "all" and not (text.isascii() and text.isdigit() and int(text)):
+        raise argparse.ArgumentTypeError("give a number from 1 up, or all")
+    return text
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        "rbmi", description="Missing-data sensitivity analysis for trials."
+    )
+    parser.add_argument("--version", action="version", version=f"rbmi {rbmi.__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def add(
+        function: Callable[[Arguments], int | None], does: str, *shared: str
+    ) -> argparse.ArgumentParser:
+        command = commands.add_parser(function.__name__[1:], help=does, description=does)
+        command.set_defaults(command=function)
+        if "study" in shared:
+            command.add_argument("study", type=Path, metavar="STUDY.yaml")
+        if "out" in shared:
+            where = "the folder that holds results/ and reports/ (default: this one)"
+            command.add_argument("--out", type=Path, default=Path(), metavar="DIR", help=where)
+        if "cores" in shared:
+            command.add_argument("--cores", type=_cores, metavar="N", help="default: all")
+        if "profile" in shared:
+            command.add_argument("--profile", help="local (default), slurm, or a profile's folder")
+            command.epilog = "Arguments after -- go to Snakemake."
+        return command
+
+    add(_run, "run a study and write its report", "study", "out", "cores", "profile")
+    init = add(_init, "write the demo's study file and data")
+    init.add_argument("dir", type=Path, nargs="?", default=Path(), metavar="DIR")
+    add(_check, "check a study against its data, and show what it would run", "study")
+    export = add(_export, "write a scenario's completed data sets", "study", "out")
+    export.add_argument("scenario", metavar="SCENARIO")
+    export.add_argument("file", type=Path, metavar="FILE", help="ends in .csv, .parquet or .xpt")
+    export.add_argument(
+        "--layout", choices=["stacked", "adam"], help="default: adam for .xpt, else stacked"
+    )
+    export.add_argument(
+        "--drop", nargs="+", default=[], metavar="COLUMN", help="columns to leave out"
+    )
+    verify = add(_verify, "check inputs and outputs against the manifest", "study", "out", "cores")
+    verify.add_argument("--rerun", action="store_true", help="also recompute, and compare")
+    validate = add(_validate, "compare this installation with SAS and the R packages", "out")
+    validate.add_argument(
+        "--data", type=Path, metavar="DIR", help="the folder of the public data sets"
+    )
+    calibrate = add(
+        _calibrate, "simulate trials to measure bias and error rates", "out", "cores", "profile"
+    )
+    calibrate.add_argument("study", type=Path, nargs="?", metavar="DESIGN.yaml")
+    return parser

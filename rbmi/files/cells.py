@@ -1,0 +1,141 @@
+"""From a grid of text cells, as CSV files and spreadsheets hold them, to a typed table."""
+
+import re
+from collections.abc import Collection, Sequence
+
+import numpy as np
+import pandas as pd
+
+from rbmi.errors import RbmiError
+from rbmi.labels import NO_NUMBER, NUMBER, label, number
+
+_CODE = re.compile(r"0[0-9]+|[0-9]{16,}")  # leading zeros or many digits: an identifier
+_EITHER = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")  # 1.234 or 1,234
+_WRITTEN = {
+    mark: re.compile(
+        rf"[+\-\N{{MINUS SIGN}}]?([1-9][0-9]{{0,2}}([{other} '’][0-9]{{3}})+|[0-9]*)"
+        rf"([{mark}][0-9]*)?(?<=[0-9{mark}])([eE][+-]?[0-9]+)?"
+    )
+    for mark, other in (".,", ",.")
+}
+HEAD = 100  # rows in which the header is looked for
+
+
+def header_row(rows: Sequence[Sequence[str]], expected: Collection[str]) -> int:
+    """The row with most of the expected names or, with none, the first that is about the widest."""
+    head = [{label(cell).casefold() for cell in row} for row in rows[:HEAD]]
+    hits = [len(cells & {name.casefold() for name in expected}) for cells in head]
+    if max(hits, default=0) > 1:
+        return hits.index(max(hits))
+    widths = [sum(1 for cell in row if cell.strip()) for row in rows[:HEAD]]
+    return next((i for i, width in enumerate(widths) if width >= max(0.75 * max(widths), 1)), 0)
+
+
+def to_frame(
+    rows: Sequence[Sequence[str]],
+    name: str,
+    expected: Sequence[str],
+    decimal: str | None,
+    customary: str | None,
+) -> pd.DataFrame:
+    """The first `expected` column holds identifiers, and stays text.
+
+    `decimal` is the user's decimal mark. `customary` is the one that the file's kind implies, which
+    settles a number like 1.234 when nothing in the file contradicts it.
+    """
+    if not any(cell.strip() for row in rows[:HEAD] for cell in row):
+        raise RbmiError(f"{name} is empty.")
+    start = header_row(rows, expected)
+    names = [label(cell) for cell in rows[start]]
+    body = pd.DataFrame(list(rows[start + 1 :]), dtype=object).reindex(
+        columns=range(max(map(len, rows)))
+    )
+    columns = {}
+    for place in body.columns:
+        codes, values = pd.factorize(body[place])
+        texts = [*(" ".join(value.split()) for value in values), ""]
+        named = int(place) < len(names) and names[int(place)]
+        if named or any(texts):
+            if int(place) >= len(names):
+                row = start + 2 + int(np.array(list(map(bool, texts)))[codes].argmax())
+                raise RbmiError(
+                    f"Row {row} of {name} has more cells than the header. Put text that holds the "
+                    "separator, or a number with a decimal comma, in quotes."
+                )
+            columns[place] = (named or f"column {int(place) + 1}", codes, texts)
+    filled = [np.array(list(map(bool, texts)))[codes] for _, codes, texts in columns.values()]
+    keep = np.any(filled, axis=0) & ~_repeats_header(list(columns.values()))
+    marks = {place: _marks(texts) for place, (_, _, texts) in columns.items()}
+    proven = {next(iter(found)) for found in marks.values() if len(found) == 1}
+    series = []
+    for place, (title, codes, texts) in columns.items():
+        values = None
+        if not (expected and title.casefold() == expected[0].casefold()):
+            mark = _mark(title, texts, name, decimal, marks[place], proven, customary)
+            values = _numbers([t if t != title else "" for t in texts], mark) if mark else None
+        typed = pd.array([text or None for text in texts], "str") if values is None else values
+        column = pd.Series(typed[codes[keep]], name=title)
+        whole = values is not None and ((column % 1 == 0) & (column.abs() < 1e15)).all()
+        series.append(column.astype(int) if whole else column)
+    return pd.concat(series, axis=1)
+
+
+def _repeats_header(columns: list[tuple[str, np.ndarray, list[str]]]) -> np.ndarray:
+    return np.all(
+        [(np.array(texts, object) == title)[codes] for title, codes, texts in columns], axis=0
+    )
+
+
+def _marks(texts: Sequence[str]) -> set[str]:
+    """The decimal marks with which every value of a column is a number."""
+    marks = set(_WRITTEN)
+    for text in texts:
+        if not text.isdigit() and not NO_NUMBER.fullmatch(text):
+            marks = {mark for mark in marks if _WRITTEN[mark].fullmatch(text)}
+            if not marks:
+                break
+    return marks
+
+
+def _mark(
+    title: str,
+    texts: Sequence[str],
+    name: str,
+    decimal: str | None,
+    possible: set[str],
+    proven: set[str],
+    customary: str | None,
+) -> str | None:
+    """A column's decimal mark; None for a column of text."""
+    if decimal or len(possible) < 2:
+        return next(iter(possible & {decimal} if decimal else possible), None)
+    doubtful = [text for text in texts if _EITHER.fullmatch(text)]
+    if not doubtful:
+        return "."
+    if len(proven) == 1:
+        (mark,) = proven
+        if mark in doubtful[0] or mark == customary:
+            return mark
+    if customary and all(customary in text for text in doubtful):
+        return customary
+    raise RbmiError(
+        f"In column '{title}' of {name}, '{doubtful[0]}' could have a decimal mark or a thousands "
+        "separator. Set `decimal: point` or `decimal: comma` beside the file's `path`."
+    )
+
+
+def _numbers(texts: Sequence[str], mark: str) -> np.ndarray | None:
+    if any(map(_CODE.fullmatch, texts)):
+        return None
+    plain = str.maketrans({mark: "."} | dict.fromkeys(set("., '’") - {mark}))
+    values = [
+        float(t)
+        if mark == "." and NUMBER.fullmatch(t)
+        else np.nan
+        if NO_NUMBER.fullmatch(t)
+        else number(t.translate(plain))
+        for t in texts
+    ]
+    # A column with nothing but "NA" may be a region as well as missing numbers.
+    nothing = all(value is None or np.isnan(value) for value in values) and any(texts)
+    return None if nothing or None in values else np.array(values, dtype=float)

@@ -1,0 +1,87 @@
+"""Parquet files that say what they hold and which version of the format they follow."""
+
+import json
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from rbmi.errors import RbmiError
+from rbmi.kernels import Array
+
+FORMAT = 1
+
+
+def write(path: Path, tables: Iterable[Mapping[str, Any]], about: Mapping[str, Any]) -> None:
+    """One row group per table. `about` is read once the tables are spent, so they may fill it."""
+    writer = None
+    try:
+        for columns in tables:
+            table = pa.table({name: _column(values) for name, values in columns.items()})
+            if writer is None:
+                texts = [f.name for f in table.schema if pa.types.is_string(f.type)]
+                writer = pq.ParquetWriter(
+                    path,
+                    table.schema.with_metadata({"rbmi_format": str(FORMAT)}),
+                    use_dictionary=texts,
+                    write_statistics=False,
+                    write_page_checksum=True,
+                )
+            writer.write_table(table.cast(writer.schema), row_group_size=max(len(table), 1))
+        assert writer is not None
+        writer.add_key_value_metadata({"rbmi": json.dumps(about)})
+    finally:
+        if writer is not None:
+            writer.close()
+
+
+def _column(values: Any) -> Any:
+    """A matrix becomes a list per row."""
+    if isinstance(values, np.ndarray) and values.ndim > 1:
+        width = int(np.prod(values.shape[1:]))
+        return pa.FixedSizeListArray.from_arrays(pa.array(values.reshape(-1)), width)
+    return values
+
+
+def text(values: Iterable[str | None]) -> Any:
+    return pa.array(list(values), pa.string())
+
+
+def numbers(values: Any) -> Any:
+    """Floats in which NaN is stored as null, which is how other programs know a missing value."""
+    floats = np.asarray(values, dtype=float)
+    return pa.array(floats, mask=np.isnan(floats))
+
+
+class Stored:
+    """A file that `write` made."""
+
+    def __init__(self, path: Path) -> None:
+        try:
+            self.file = pq.ParquetFile(path, page_checksum_verification=True, pre_buffer=False)
+            metadata = self.file.metadata.metadata
+            version, self.about = int(metadata[b"rbmi_format"]), json.loads(metadata[b"rbmi"])
+        except (OSError, ValueError, KeyError, TypeError):
+            raise RbmiError(f"'{path}' is missing or damaged. `rbmi run` makes it again.") from None
+        refuse_newer(path, version)
+
+    def table(self, group: int | None = None, columns: list[str] | None = None) -> Any:
+        if group is None:
+            return self.file.read(columns, use_threads=False)
+        return self.file.read_row_group(group, columns, use_threads=False)
+
+
+def refuse_newer(path: Path, version: int) -> None:
+    if version > FORMAT:
+        raise RbmiError(f"'{path}' has format {version}, from a later rbmi. Upgrade to open it.")
+
+
+def array(table: Any, name: str) -> Array:
+    """A column, with a list per row as a matrix."""
+    column = table[name].combine_chunks()
+    if pa.types.is_fixed_size_list(column.type):
+        return column.flatten().to_numpy(zero_copy_only=False).reshape(-1, column.type.list_size)
+    return column.to_numpy(zero_copy_only=False)

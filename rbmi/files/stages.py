@@ -1,0 +1,190 @@
+"""Each stage's result as a Parquet file, and back. `docs/results.md` describes the layout."""
+
+import base64
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pyarrow as pa
+
+from rbmi.analysis.results import Analyses, Estimates, Heading, Quantity
+from rbmi.data.trial import Trial
+from rbmi.errors import Note
+from rbmi.files import parquet
+from rbmi.files.parquet import Stored, array
+from rbmi.imputation.assignment import Origin
+from rbmi.imputation.deltas import shifts
+from rbmi.imputation.imputed import Imputed
+from rbmi.kernels import Array, blocks
+from rbmi.labels import label
+from rbmi.models.parameters import ArmDraws, Sampler
+from rbmi.study.settings import Assumption, Columns, Imputation
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_PLAIN = ("arms", "visits", "visit_labels")
+_PER_SET = ("estimate", "variance", "df", "z")
+
+
+def notes_from(stored: Iterable[Sequence[Any]]) -> tuple[Note, ...]:
+    return tuple(Note(*note) for note in stored)
+
+
+def write_trial(path: Path, rows_path: Path, trial: Trial) -> None:
+    own = {
+        "subject": trial.subjects,
+        "arm": trial.arm,
+        "event": trial.event,
+        "outcome": trial.outcome,
+    }
+    columns = own | {f"column {name}": values for name, values in trial.attributes.items()}
+    about = {key: getattr(trial, key) for key in (*_PLAIN, "varying", "notes")}
+    parquet.write(
+        path, [columns], about | {"columns": trial.columns.plain(), "times": list(trial.times)}
+    )
+    rows, present = trial.rows()
+    parquet.write(rows_path, [arrow_columns(rows)], {"present": _packed(present)})
+
+
+def arrow_columns(frame: "pd.DataFrame") -> dict[str, Any]:
+    """A column that mixes types is stored as text."""
+    columns = {}
+    for name, values in frame.items():
+        try:
+            columns[str(name)] = pa.array(values)
+        except pa.ArrowException:
+            columns[str(name)] = parquet.text(label(value) or None for value in values)
+    return columns
+
+
+def read_trial(path: Path, rows_path: Path) -> Trial:
+    stored = Stored(path)
+    table, about = stored.table(), stored.about
+    named = [name for name in table.column_names if name.startswith("column ")]
+    return Trial(
+        columns=Columns.of(about["columns"]),
+        subjects=tuple(table["subject"].to_pylist()),
+        **{key: tuple(about[key]) for key in _PLAIN},
+        times=np.array(about["times"]),
+        arm=array(table, "arm"),
+        outcome=array(table, "outcome"),
+        event=array(table, "event"),
+        attributes={name.removeprefix("column "): array(table, name) for name in named},
+        varying=about["varying"],
+        notes=notes_from(about["notes"]),
+        rows=partial(_read_rows, rows_path),
+    )
+
+
+def _read_rows(path: Path) -> tuple["pd.DataFrame", Array]:
+    stored = Stored(path)
+    return stored.table().to_pandas(), _unpacked(stored.about["present"]).astype(bool)
+
+
+def _packed(codes: Array) -> str:
+    return base64.b64encode(zlib.compress(codes.astype(np.int8).tobytes())).decode()
+
+
+def _unpacked(text: str) -> Array:
+    return np.frombuffer(zlib.decompress(base64.b64decode(text)), dtype=np.int8)
+
+
+def write_draws(path: Path, arms: Sequence[ArmDraws]) -> None:
+    tables = [
+        {"sample": arm.samples, "coefficients": arm.coefficients, "covariance": arm.covariance}
+        | ({} if arm.centre is None else {"centre": arm.centre})
+        for arm in arms
+    ]
+    about = [{"sampler": arm.sampler, "notes": arm.notes} for arm in arms]
+    parquet.write(path, tables, {"visits": arms[0].covariance.shape[1], "arms": about})
+
+
+def read_draws(path: Path) -> Iterator[ArmDraws]:
+    stored = Stored(path)
+    for group, about in enumerate(stored.about["arms"]):
+        table = stored.table(group)
+        shape = (len(table), -1, stored.about["visits"])
+        yield ArmDraws(
+            array(table, "sample"),
+            array(table, "coefficients").reshape(shape),
+            array(table, "covariance").reshape(shape),
+            array(table, "centre") if "centre" in table.column_names else None,
+            about["sampler"] and Sampler(*about["sampler"]),
+            notes_from(about["notes"]),
+        )
+
+
+def write_imputations(path: Path, each: Iterable[Imputed], about: dict[str, Any]) -> None:
+    """A row per imputed cell, one assumption after another, with only one in memory at a time."""
+    assumptions: list[dict[str, Any]] = []
+
+    def tables() -> Iterator[dict[str, Any]]:
+        group = 0
+        for imputed in each:
+            trial, (subject, visit) = imputed.trial, np.nonzero(imputed.filled)
+            parts = list(blocks(len(subject), 4 * len(imputed))) or [slice(0)]
+            for part in parts:
+                yield {
+                    "assumption": np.full(len(subject[part]), len(assumptions)),
+                    "subject": parquet.text(trial.subjects[i] for i in subject[part]),
+                    "visit": parquet.text(label(trial.visits[j]) for j in visit[part]),
+                    "values": imputed.values[part],
+                }
+            assumptions.append(
+                {
+                    "assumption": imputed.assumption.plain(exclude_defaults=True),
+                    "row_groups": [group, group + len(parts)],
+                    "origin": _packed(imputed.origin),
+                    "samples": imputed.samples.tolist(),
+                    "notes": imputed.notes,
+                }
+            )
+            group += len(parts)
+            del imputed
+
+    parquet.write(path, tables(), about | {"assumptions": assumptions})
+
+
+def read_imputed(
+    stored: Stored, index: int, trial: Trial, settings: Imputation, assumption: Assumption
+) -> Imputed:
+    """`assumption` is the stored one, with any deltas."""
+    about = stored.about["assumptions"][index]
+    origin, samples = (
+        _unpacked(about["origin"]).reshape(trial.outcome.shape),
+        np.array(about["samples"]),
+    )
+    shift, notes = shifts(trial, assumption, origin), notes_from(about["notes"])
+    values, done = np.empty((np.count_nonzero(origin > Origin.MISSING), len(samples))), 0
+    for group in range(*about["row_groups"]) if len(values) else ():
+        part = array(stored.table(group, ["values"]), "values")
+        values[done : done + len(part)] = part
+        done += len(part)
+    return Imputed(trial, settings, assumption, origin, values, shift, samples, notes)
+
+
+def write_analyses(path: Path, each: Sequence[tuple[Analyses, dict[str, Any]]]) -> None:
+    """A row per quantity, one scenario after another. Each comes with what the report says of it."""
+    tables, scenarios = [], []
+    for analyses, facts in each:
+        found = analyses.estimates
+        columns = dict(zip(Quantity._fields, zip(*found.quantities, strict=True), strict=True))
+        scenario = {"scenario": [analyses.heading.scenario] * len(found.quantities)}
+        tables.append(scenario | columns | {key: getattr(found, key).T for key in _PER_SET})
+        settings = (analyses.pooling, analyses.confidence, analyses.pooling_df)
+        scenarios.append({"heading": analyses.heading, "pooling": settings, "facts": facts})
+    parquet.write(path, tables, {"scenarios": scenarios})
+
+
+def read_analyses(path: Path) -> Iterator[tuple[Analyses, dict[str, Any]]]:
+    stored = Stored(path)
+    for group, about in enumerate(stored.about["scenarios"]):
+        table = stored.table(group)
+        quantities = tuple(Quantity(**row) for row in table.select(Quantity._fields).to_pylist())
+        estimate, variance, df, z = (np.ascontiguousarray(array(table, key).T) for key in _PER_SET)
+        estimates = Estimates(quantities, estimate, variance, df, z)
+        yield Analyses(Heading(*about["heading"]), estimates, *about["pooling"]), about["facts"]

@@ -1,0 +1,140 @@
+"""A study file: its settings, the files that it names, and errors that give its lines."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from rbmi.errors import Key, Note, RbmiError
+from rbmi.files.disk import digest
+from rbmi.files.text import decode
+from rbmi.files.yaml_tree import Tree
+from rbmi.labels import label
+from rbmi.limits import within
+from rbmi.study.scenarios import check_name
+from rbmi.study.settings import Columns, Data, Study
+
+if TYPE_CHECKING:
+    from rbmi.data.trial import Trial
+
+
+@dataclass(frozen=True)
+class StudyFile:
+    path: Path
+    keys: dict[str, Any]
+    lines: dict[Key, int]
+    notes: tuple[Note, ...]
+
+    @classmethod
+    def read(cls, path: Path) -> "StudyFile":
+        if not path.is_file():
+            raise RbmiError(
+                f"There is no study file '{path}'. `rbmi init` writes one to start from."
+            )
+        try:
+            within("bytes in a study file", path.stat().st_size, "Is this the study file?")
+            text, notes = decode(path.read_bytes(), path.name, None, "Save it as UTF-8.")
+            tree = Tree.parse(text)
+            if not isinstance(tree.value, dict):
+                raise RbmiError("it must hold keys, such as `data:` and `scenarios:`.")
+        except RbmiError as error:
+            joint = ", " if str(error).startswith("line") else ": "
+            raise RbmiError(f"{path}{joint}{error}") from None
+        return cls(path, tree.value, tree.lines, tuple(notes))
+
+    @contextmanager
+    def located(self, *within: str | int, subject: str = "") -> Iterator[None]:
+        """Give errors the file's name and the nearest line, looking first `within` one entry."""
+        try:
+            yield
+        except RbmiError as error:
+            own = (*within, *error.key)
+            keys = [own, error.key] if error.key else []
+            keys += [key[:n] for key in (own, error.key) for n in range(len(key), 0, -1)]
+            key = next((key for key in keys if key in self.lines), None)
+            line = f", line {self.lines[key]}" if key else ""
+            names = ".".join(part for part in key or () if isinstance(part, str))
+            named = f" (`{names}`)" if names and not str(error).startswith("`") else ""
+            raise RbmiError(f"{self.path}{line}{named}: {subject}{error}") from None
+
+    @cached_property
+    def name(self) -> str:
+        with self.located():
+            return check_name(label(self.keys.get("name") or self.path.stem))
+
+    @cached_property
+    def study(self) -> Study:
+        name = self.name
+        with self.located():
+            return Study.of(self.keys | {"name": name})
+
+    def resolve(self, written: str, key: Key) -> Path:
+        """A path as the file gives it: relative to the file, with either kind of slash."""
+        spellings = [written, written.replace("\\", "/")]
+        for path in (self.path.parent / Path(text).expanduser() for text in spellings):
+            if path.exists():
+                return path.absolute()
+        elsewhere = " That is a Windows drive." if re.match(r"[A-Za-z]:[\\/]", written) else ""
+        with self.located():
+            raise RbmiError(
+                f"There is no '{written}'.{elsewhere} Give a path from the study file's folder, "
+                f"'{self.path.absolute().parent}', or a whole one.",
+                key,
+            )
+
+    @cached_property
+    def inputs(self) -> dict[str, Path]:
+        """Every file that the results depend on, by its role."""
+        data, templates = self.study.data, self.study.report.templates
+        files = {"data": self.resolve(data.path, ("data", "path"))}
+        if data.subjects:
+            files["subjects"] = self.resolve(data.subjects.path, ("data", "subjects", "path"))
+        if templates:
+            folder = self.resolve(templates, ("report", "templates"))
+            files |= {f"template {path.name}": path for path in sorted(folder.glob("*.j2"))}
+        return files
+
+    @cached_property
+    def digests(self) -> dict[str, str | None]:
+        return {role: digest(path) for role, path in self.inputs.items()}
+
+    def trial(self) -> "Trial":
+        data, inputs = self.study.data, self.inputs
+        with self.located("data", subject=f"{inputs['data'].name}: "):
+            return load_trial(data, inputs)
+
+
+def load_trial(data: Data, inputs: dict[str, Path]) -> "Trial":
+    from rbmi.data.ingest import ingest
+    from rbmi.data.table import Table
+    from rbmi.files.tables import read
+
+    frame, notes = read(inputs["data"], data, [data.subject, data.visit, data.outcome])
+    subjects = None
+    if data.subjects:
+        subjects, more = read(
+            inputs["subjects"], data.subjects, [data.subject, *data.subjects.where]
+        )
+        table = Table.of(subjects, data.missing_values, data.match_case)
+        subjects = table.where(data.subjects.where, ("data", "subjects", "where")).frame
+        notes += more
+        if dropped := len(table.frame) - len(subjects):
+            notes.append(
+                Note(
+                    f"The population is {len(subjects)} of the {len(subjects) + dropped} subjects in `subjects`."
+                )
+            )
+    return ingest(frame, Columns.of(data.plain(include=set(Columns.model_fields))), subjects, notes)
+
+
+def probable_name(path: Path) -> str | None:
+    """The name of a study whose file may be too broken to parse."""
+    try:
+        text = decode(path.read_bytes()[:100_000], path.name, None, "")[0]
+        stated = re.search(r"""^name\s*:\s*["']?([^"'#\n]+)""", text, re.MULTILINE)
+        return check_name(label(stated[1] if stated else path.stem))
+    except (OSError, RbmiError):
+        return None

@@ -1,0 +1,126 @@
+"""Writing SAS transport files, version 5, a block of rows at a time (SAS's paper TS-140).
+
+ReadStat's writer takes one whole data frame, and cuts names that are too long without a word.
+"""
+
+import datetime
+import re
+import struct
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from rbmi.errors import RbmiError, listed
+from rbmi.kernels import Array
+
+_NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]{0,7}")
+_LONGEST_TEXT = 200
+_EPOCH = pd.Timestamp("1960-01-01")
+_STAMP = "01JAN60:00:00:00"  # not the time of writing, so that the same data gives the same bytes
+_REMEDY = "Leave the column out with `--drop`, change it in the data, or export Parquet or CSV."
+
+
+def write(path: Path, member: str, model: pd.DataFrame, blocks: Iterable[pd.DataFrame]) -> None:
+    """`model` has the blocks' columns, and the longest text of each."""
+    names = [str(name) for name in model.columns]
+    upper = [name.upper() for name in names]
+    if bad := [n for n in names if not _NAME.fullmatch(n) or upper.count(n.upper()) > 1]:
+        raise RbmiError(
+            f"Column {listed(bad)} cannot be in an XPT file, where names are distinct and have at "
+            f"most 8 letters, digits or _. {_REMEDY}"
+        )
+    if not _NAME.fullmatch(member):
+        raise RbmiError(
+            f"An XPT file's name, here '{member}', is its data set's, and has at most 8 letters, "
+            "digits or _. Choose another, such as admi.xpt."
+        )
+    kinds = {name: _kind(model[name]) for name in names}
+    widths = {n: _width(n, model[n]) if kinds[n] == "text" else 8 for n in names}
+    with path.open("wb") as out:
+        out.write(_header(member.upper(), kinds, widths))
+        for block in blocks:
+            fields = [_encode(n, block[n], kinds[n], widths[n]) for n in names]
+            out.write(np.concatenate(fields, axis=1).data)
+        out.write(b" " * (-out.tell() % 80))
+
+
+def _kind(column: pd.Series) -> str:
+    """ "text", or the SAS format of a number."""
+    if column.dtype.kind in "iufb":
+        return ""
+    if column.dtype.kind == "M":
+        return "DATETIME"
+    given = column.dropna()
+    dated = len(given) > 0 and type(given.iloc[0]) is datetime.date
+    return "DATE" if dated else "text"
+
+
+def _texts(column: pd.Series) -> tuple[Array, list[bytes]]:
+    codes, values = pd.factorize(column)
+    return codes, [*(str(value).encode() for value in values), b""]
+
+
+def _width(name: str, column: pd.Series) -> int:
+    longest = max(_texts(column)[1], key=len)
+    if len(longest) > _LONGEST_TEXT:
+        raise RbmiError(
+            f"Column '{name}' has a text of {len(longest)} bytes ('{longest.decode()[:30]}...'), and "
+            f"an XPT file holds at most {_LONGEST_TEXT}. {_REMEDY}"
+        )
+    return max(len(longest), 1)
+
+
+def _encode(name: str, column: pd.Series, kind: str, width: int) -> Array:
+    """(rows, width) bytes."""
+    if kind == "text":
+        codes, texts = _texts(column)
+        assert max(map(len, texts)) <= width
+        padded = b"".join(text.ljust(width) for text in texts)
+        return np.frombuffer(padded, np.uint8).reshape(-1, width)[codes]
+    if kind:
+        unit = pd.Timedelta(days=1) if kind == "DATE" else pd.Timedelta(seconds=1)
+        column = (pd.to_datetime(column).dt.tz_localize(None) - _EPOCH) / unit
+    values = column.to_numpy(dtype=float, na_value=np.nan)
+    if ((np.abs(values) >= 16.0**63) | ((values != 0) & (np.abs(values) < 16.0**-65))).any():
+        raise RbmiError(f"Column '{name}' has a number outside the range of an XPT file. {_REMEDY}")
+    return ibm_floats(values).view(np.uint8).reshape(-1, 8)
+
+
+def ibm_floats(values: Array) -> Array:
+    """A sign, a power of 16 offset by 64, and a 56-bit fraction, which holds a double exactly."""
+    fraction, binary = np.frexp(np.abs(np.nan_to_num(values)))
+    power = -(-binary // 4)
+    digits = np.ldexp(fraction, 56 + binary - 4 * power).astype(np.uint64)
+    head = np.where(np.isnan(values), ord("."), (values != 0) * (power + 64 + 128 * (values < 0)))
+    return (head.astype(np.uint64) << np.uint64(56) | digits).astype(">u8")
+
+
+def _header(member: str, kinds: Mapping[str, str], widths: Mapping[str, int]) -> bytes:
+    def section(title: str, numbers: str = "0" * 30) -> str:
+        return f"HEADER RECORD*******{title:8}HEADER RECORD!!!!!!!{numbers}"
+
+    def records(*lines: str) -> bytes:
+        return "".join(line.ljust(80) for line in lines).encode()
+
+    made = f"{'9.4':8}{'rbmi':8}{'':24}{_STAMP}"
+    variables, offset = b"", 0
+    for number, (name, kind) in enumerate(kinds.items(), 1):
+        shown = {"DATE": 9, "DATETIME": 20}.get(kind, 0)
+        variables += struct.pack(
+            ">hhhh8s40s8shhh2x8shhl52x",
+            *(2 if kind == "text" else 1, 0, widths[name], number),
+            *(name.encode().ljust(8), b" " * 40, (kind if shown else "").encode().ljust(8)),
+            *(shown, 0, 0, b" " * 8, 0, 0, offset),
+        )
+        offset += widths[name]
+    return (
+        records(section("LIBRARY"), f"{'SAS':8}{'SAS':8}{'SASLIB':8}{made}", _STAMP)
+        + records(section("MEMBER", "000000000000000001600000000140"), section("DSCRPTR"))
+        + records(f"{'SAS':8}{member:8}{'SASDATA':8}{made}", _STAMP)
+        + records(section("NAMESTR", f"000000{len(kinds):04}{'0' * 20}"))
+        + variables
+        + b" " * (-len(variables) % 80)
+        + records(section("OBS"))
+    )

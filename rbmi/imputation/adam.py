@@ -1,0 +1,52 @@
+"""Completed data sets in the form of an ADaM basic data structure."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from rbmi.data.covariates import baseline
+from rbmi.errors import RbmiError
+from rbmi.imputation.frames import data_sets, dtypes
+from rbmi.imputation.imputed import Imputed
+from rbmi.kernels import Array
+
+
+def adam(imputed: Imputed) -> Iterator[pd.DataFrame]:
+    """The original rows (IMPNUM 0), then the completed sets a block at a time.
+
+    In a filled row DTYPE says how, and AVAL, CHG and PCHG follow the value. A value that stays
+    missing has no row.
+    """
+    trial, (rows, present) = imputed.trial, imputed.trial.rows()
+    names = {name.upper(): name for name in rows.columns}
+    if "IMPNUM" in names:
+        raise RbmiError("The data already has a column IMPNUM. Rename it.")
+    start = np.repeat(baseline(trial), len(trial.visits)) if trial.columns.baseline else None
+    dtype = names.get("DTYPE", "DTYPE")
+    rows[dtype] = rows[dtype].astype("str").fillna("") if dtype in rows else ""
+    for key, values in _in_step(imputed, trial.outcome.ravel(), start).items():
+        if key not in names and key != "PCHG":
+            rows[key], names[key] = values, key
+    rows = rows.astype({names[key]: float for key in ("AVAL", "CHG", "PCHG") if key in names})
+    yield rows[present].assign(IMPNUM=0)
+    how, filled = dtypes(imputed).ravel(), imputed.filled.ravel()
+    rows[dtype] = rows[dtype].where(~filled, how)
+    for number, place, frame in data_sets(imputed, rows, rows.size):
+        outcome = frame[trial.columns.outcome].to_numpy()
+        derived = _in_step(imputed, outcome, None if start is None else start[place])
+        for key in {"AVAL", "CHG", "PCHG"} & set(names):
+            frame[names[key]] = frame[names[key]].where(~filled[place], derived.get(key, np.nan))
+        yield frame.assign(IMPNUM=number)[imputed.available.ravel()[place]]
+
+
+def _in_step(imputed: Imputed, outcome: Array, start: Array | None) -> dict[str, Array]:
+    """The outcome under its ADaM name and, given baselines, its other two forms."""
+    columns = imputed.trial.columns
+    own = "CHG" if columns.outcome_is_change else "AVAL"
+    own = columns.outcome.upper() if columns.outcome.upper() in ("CHG", "PCHG") else own
+    if start is None:
+        return {own: outcome}
+    change = {"AVAL": outcome - start, "CHG": outcome, "PCHG": outcome * start / 100}[own]
+    percent = 100 * change / np.where(start == 0, np.nan, start)
+    return {"AVAL": start + change, "CHG": change, "PCHG": percent} | {own: outcome}

@@ -1,0 +1,125 @@
+"""Fitting an MMRM to a long data frame."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from rbmi.data.table import Table
+from rbmi.data.visits import schedule
+from rbmi.errors import Note, RbmiError, listed, warn
+from rbmi.kernels import Array
+from rbmi.kernels.reml import Likelihood
+from rbmi.kernels.small_sample import Uncertainty
+from rbmi.labels import natural, position
+from rbmi.mmrm.formula import Terms
+from rbmi.mmrm.result import Cells, MmrmFit
+from rbmi.models.fitting import Model, NoFit, covariance_notes, first_that_works
+from rbmi.study.settings import Analysis, Columns
+
+
+def fit_mmrm(
+    data: pd.DataFrame,
+    formula: str,
+    *,
+    subject: str,
+    visit: str,
+    arm: str | None = None,
+    control: object = None,
+    visits: Sequence[object] = (),
+    covariance: str | Sequence[str] = "us",
+    covariance_by_arm: bool = False,
+    reml: bool = True,
+    df: str | None = None,
+    confidence: float = 0.95,
+) -> MmrmFit:
+    """Fit a mixed model for repeated measures, as SAS `PROC MIXED` does with `REPEATED`.
+
+    `formula` gives the fixed effects, as in `"CHG ~ BASE * AVISIT + TRT * AVISIT"`. The `visit`
+    and `arm` columns are categorical in it, whatever their type. `arm` is needed for LS means, and
+    `control` defaults to its first level. `covariance` is one structure, a list to try in order,
+    or "auto". `df` is "kenward_roger" (the default for REML), "kenward_roger_linear" or
+    "satterthwaite" (the default for ML).
+    """
+    df = df or ("kenward_roger" if reml else "satterthwaite")
+    settings = Analysis.of(
+        {"model": "mmrm", "covariance": covariance, "df": df, "confidence": confidence}
+    )
+    if not reml and settings.df != "satterthwaite":
+        raise RbmiError("Kenward-Roger needs REML. With `reml=False`, use `df='satterthwaite'`.")
+    if arm is None and (covariance_by_arm or control is not None):
+        raise RbmiError("`control` and `covariance_by_arm` need `arm`, the column of the arms.")
+    table = Table.of(data, (), match_case=False)
+    subject, visit = table.column(subject, ()), table.column(visit, ())
+    named = dict.fromkeys(["subject", "arm", "control", "outcome"], subject)
+    planned = schedule(table, Columns.of(named | {"visit": visit, "visits": visits}))
+    frame = table.frame.assign(**{visit: _categories(planned.of_row, planned.values)})
+    if arm is not None:
+        arm = table.column(arm, ())
+        frame[arm] = _arms(table, arm, control)
+    frame[subject] = pd.Series(table.labels(subject, exact=True)).replace("", None)
+    keys = [subject, visit, *([arm] if arm else [])]
+    terms = Terms.of(formula, frame.dropna(subset=keys))
+    who, at = (
+        pd.factorize(terms.frame[subject], sort=True)[0],
+        terms.frame[visit].cat.codes.to_numpy(int),
+    )
+    _refuse_repeats(terms.frame, subject, visit, arm)
+    cells = Cells(visit, arm, who)
+    outcome = np.full((who.max() + 1, at.max() + 1), np.nan)
+    outcome[who, at] = terms.outcome
+    groups = None
+    if arm and covariance_by_arm:
+        codes = terms.frame[arm].cat.codes.groupby(who).first().to_numpy(int)
+        groups = (codes, list(terms.frame[arm].cat.categories))
+    labels = list(map(str, terms.frame[visit].cat.categories))
+    model = Model.of(terms.design(who, at), outcome, labels, groups, reml)
+
+    def attempt(name: str) -> tuple[Likelihood, Uncertainty]:
+        fit = model.fit(name)
+        uncertainty = Uncertainty.of(fit, settings.df)
+        if not (uncertainty.covariance[0].diagonal() > 0).all():
+            raise NoFit("its standard errors are not defined")
+        return fit, uncertainty
+
+    name, (fit, uncertainty), failures = first_that_works(settings.covariance, attempt)
+    aliased = tuple(np.array(terms.names)[~terms.kept].tolist())
+    dropped = [Note(f"Aliased terms are dropped: {listed(aliased)}.", True)] if aliased else []
+    warn([*covariance_notes("fitted", name, failures), *dropped])
+    left_out = tuple(sorted(set(frame[subject].dropna()) - set(terms.frame[subject]), key=natural))
+    return MmrmFit(
+        name,
+        failures,
+        aliased,
+        left_out,
+        settings.confidence,
+        terms,
+        cells,
+        model,
+        fit,
+        uncertainty,
+    )
+
+
+def _categories(codes: Array, values: Sequence[object]) -> pd.Categorical:
+    return pd.Categorical.from_codes(codes.tolist(), pd.Index(values))
+
+
+def _arms(table: Table, arm: str, control: object) -> pd.Categorical:
+    labels, column = table.labels(arm), table.frame[arm]
+    arms = sorted(set(labels) - {""}, key=natural)
+    if control is None and isinstance(column.dtype, pd.CategoricalDtype):
+        control = column.cat.remove_unused_categories().cat.categories[0]
+    if control is not None:
+        arms.insert(0, arms.pop(position(control, arms, "arm")))
+    return _categories(pd.Index(arms).get_indexer(pd.Index(labels)), arms)
+
+
+def _refuse_repeats(frame: pd.DataFrame, subject: str, visit: str, arm: str | None) -> None:
+    if (repeated := frame.duplicated([subject, visit])).any():
+        raise RbmiError(
+            f"Subject {listed(frame[subject][repeated].unique())} has more than one row for a visit. "
+            "Keep one row each."
+        )
+    if arm and (mixed := frame.groupby(subject)[arm].nunique() > 1).any():
+        raise RbmiError(f"Column '{arm}' changes within subject {listed(mixed.index[mixed])}.")

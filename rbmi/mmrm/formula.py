@@ -1,0 +1,132 @@
+"""From a formula and a long data frame to a design, and to the contrasts that it implies."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from formulaic import Formula, model_matrix
+from formulaic.errors import FormulaicError
+from formulaic.parser.types import Factor, Term
+
+from rbmi.errors import RbmiError
+from rbmi.kernels import Array, blocks
+from rbmi.kernels.linalg import independent_columns
+from rbmi.kernels.products import Design
+from rbmi.limits import within
+
+
+@dataclass(frozen=True)
+class Terms:
+    """A formula's model matrix on the rows that have every variable that it needs."""
+
+    frame: pd.DataFrame  # those rows
+    outcome: Array
+    matrix: Array  # (rows, all columns)
+    names: tuple[str, ...]
+    kept: Array  # the columns that are not aliased
+    spec: Any  # formulaic's recipe for the matrix
+
+    @classmethod
+    def of(cls, formula: str, frame: pd.DataFrame) -> "Terms":
+        try:
+            matrices = model_matrix(formula, frame, context={})
+            if not hasattr(matrices, "lhs") or matrices.lhs.shape[1] != 1:
+                raise RbmiError("The formula needs one numeric outcome, as in `y ~ arm * visit`.")
+            frame = frame.loc[matrices.rhs.index]
+            unused = {
+                n: c.cat.remove_unused_categories()
+                for n, c in frame.items()
+                if c.dtype == "category"
+            }
+            frame = frame.assign(**{str(name): column for name, column in unused.items()})
+            outcome, fixed = model_matrix(formula, frame, context={})
+        except FormulaicError as error:
+            raise RbmiError(f"The formula cannot be used: {error}") from None
+        within("fixed effects", fixed.shape[1], "Use fewer terms.")
+        matrix, values = fixed.to_numpy(dtype=float), outcome.to_numpy(dtype=float)[:, 0]
+        if not (len(values) and np.isfinite(matrix).all() and np.isfinite(values).all()):
+            raise RbmiError("The formula gives no rows, or values that are not finite.")
+        kept = independent_columns(matrix)
+        return cls(frame, values, matrix, tuple(fixed.columns), kept, fixed.model_spec)
+
+    def design(self, subject: Array, visit: Array) -> Design:
+        """A column that is one number per subject, on some visits, is one term; others, one per visit."""
+        shape, terms = (subject.max() + 1, visit.max() + 1), []
+        for p, column in enumerate(self.matrix[:, self.kept].T):
+            profile = np.bincount(visit, column != 0, shape[1]) > 0
+            parts = [profile]
+            if (_per_subject(column, subject, profile[visit], shape[0])[subject] != column)[
+                profile[visit]
+            ].any():
+                parts = list(np.eye(shape[1], dtype=bool)[profile])
+            terms += [(_per_subject(column, subject, on[visit], shape[0]), on, p) for on in parts]
+        values, profiles, effect = (np.array(each) for each in zip(*terms, strict=True))
+        return Design(values.T, profiles.T.astype(float), np.eye(self.kept.sum())[effect])
+
+    def averages(self, weights: Array, grid: list[dict[str, Any]]) -> Array:
+        """For each point of the grid, the weighted mean model row with those variables set to it."""
+        others = [n for n in self.frame if n in self.spec.required_variables and n not in grid[0]]
+        # Rows that agree in the other variables are averaged as one.
+        kinds = np.zeros(len(weights), dtype=int)
+        if others:
+            kinds = self.frame.groupby(others, sort=False, observed=True).ngroup().to_numpy()
+        distinct = self.frame.iloc[np.unique(kinds, return_index=True)[1]]
+        means = []
+        for block in blocks(len(grid), len(distinct) * len(self.names)):
+            points = pd.DataFrame(grid[block]).astype(
+                {name: distinct[name].dtype for name in grid[0]}
+            )
+            frame = points.merge(distinct[others], how="cross") if others else points
+            matrix = self.spec.get_model_matrix(frame, context={}).to_numpy(dtype=float)
+            means.append(
+                np.bincount(kinds, weights) @ matrix.reshape(len(points), len(distinct), -1)
+            )
+        return np.concatenate(means)
+
+    def estimable(self, contrasts: Array) -> Array:
+        """Whether contrasts over all columns have the same value whichever aliased ones are dropped."""
+        if self.kept.all():
+            return np.ones(len(contrasts), dtype=bool)
+        scale = np.linalg.norm(self.matrix, axis=0)
+        scale[scale == 0] = 1
+        matrix, contrasts = self.matrix / scale, contrasts / scale
+        alias = np.linalg.lstsq(matrix[:, self.kept], matrix[:, ~self.kept])[0]
+        error = np.abs(contrasts[:, self.kept] @ alias - contrasts[:, ~self.kept]).max(axis=1)
+        return np.asarray(error <= 1e-7 * np.abs(contrasts).max(axis=1))
+
+    def type3(self) -> Iterator[tuple[str, Array | None]]:
+        """Each term's type III contrasts: its own coefficients, once factors are coded to sum to 0.
+
+        A term inside an interaction that has empty cells has no such test, and gets None.
+        """
+        factors = {factor.expr for factor in self.spec.factor_contrasts}
+        terms = list(self.spec.formula)
+        recoded = [
+            Term([_summing(f) if f.expr in factors else f for f in t.factors]) for t in terms
+        ]
+        coded = model_matrix(Formula(recoded, _ordering="none"), self.frame, context={})
+        matrix = coded.to_numpy(dtype=float)
+        kept, scale = independent_columns(matrix), np.linalg.norm(matrix, axis=0)
+        change = np.zeros((len(kept), self.kept.sum()))
+        solved = np.linalg.lstsq(matrix[:, kept] / scale[kept], self.matrix[:, self.kept])[0]
+        change[kept] = solved / scale[kept, None]
+        places = [np.array(coded.model_spec.term_indices[term], dtype=int) for term in recoded]
+        broken = [set(t.factors) for t, at in zip(terms, places, strict=True) if not kept[at].all()]
+        for term, at in zip(terms, places, strict=True):
+            if term.degree:
+                testable = kept[at].any() and not any(set(term.factors) < other for other in broken)
+                yield str(term), change[at[kept[at]]] if testable else None
+
+
+def _per_subject(column: Array, subject: Array, rows: Array, subjects: int) -> Array:
+    values = np.zeros(subjects)
+    values[subject[rows]] = column[rows]
+    return values
+
+
+def _summing(factor: Factor) -> Factor:
+    plain = factor.eval_method is Factor.EvalMethod.LOOKUP
+    expression = f"`{factor.expr}`" if plain else factor.expr
+    return Factor(f"C({expression}, contr.sum)", eval_method="python")

@@ -1,0 +1,93 @@
+"""What a report is made of. Every cell is finished text, so all formats show the same numbers."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import groupby
+from typing import ClassVar, NamedTuple
+
+
+class Column(NamedTuple):
+    title: str
+    width: float = 1.0  # relative to the table's other columns
+    align: str = "right"
+
+
+def words(title: str, width: float) -> Column:
+    return Column(title, width, "left")
+
+
+@dataclass
+class Paragraph:
+    kind: ClassVar[str] = "paragraph"
+    text: str
+    style: str = "plain"  # or lead, warning
+
+
+Rows = Sequence[Sequence[str]]
+
+
+@dataclass
+class Table:
+    kind: ClassVar[str] = "table"
+    title: str
+    columns: Sequence[Column]
+    rows: Rows
+    footnotes: Sequence[str] = ()
+    population: str = ""
+    shared: int = 0  # leading columns that are printed once for a run of rows that agree in them
+    folded: bool = False  # a web page shows it on request
+    number: int = 0
+
+    @property
+    def groups(self) -> list[Rows]:
+        """Those runs, with the repeats blank. A page break should not part one."""
+        if not self.shared:
+            return [[row] for row in self.rows]
+        runs = (list(run) for _, run in groupby(self.rows, lambda row: row[: self.shared]))
+        blank = [""] * self.shared
+        return [[run[0], *([*blank, *row[self.shared :]] for row in run[1:])] for run in runs]
+
+    @property
+    def shares(self) -> list[float]:
+        return [column.width / sum(each.width for each in self.columns) for column in self.columns]
+
+
+@dataclass
+class Figure:
+    kind: ClassVar[str] = "figure"
+    title: str
+    svg: str
+    footnotes: Sequence[str] = ()
+    population: str = ""
+    number: int = 0
+
+
+Block = Paragraph | Table | Figure
+
+
+class Section(NamedTuple):
+    title: str
+    blocks: Sequence[Block]
+
+
+@dataclass
+class Document:
+    title: str
+    subtitle: str
+    source: str
+    sections: Sequence[Section]
+    paper: str = "a4"
+    tables: list[Table] = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.sections = [section for section in self.sections if section.blocks]
+        self.tables = [block for block in self._blocks() if isinstance(block, Table)]
+        for numbered in (
+            self.tables,
+            [block for block in self._blocks() if isinstance(block, Figure)],
+        ):
+            for number, block in enumerate(numbered, 1):
+                block.number = number
+
+    def _blocks(self) -> Iterator[Block]:
+        return (block for section in self.sections for block in section.blocks)

@@ -1,0 +1,135 @@
+"""A figure laid out in points from its top left corner, with text that stays text.
+
+Labels are wrapped here, a line at a time, so that none is cut, overlaps, or is read as mathematics.
+"""
+
+import io
+import re
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache, wraps
+from typing import Any, ParamSpec, TypeVar
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.font_manager import findfont, get_font
+from matplotlib.ft2font import LoadFlags
+from matplotlib.lines import Line2D
+
+WIDTH, SIZE, LINE = 480.0, 8.0, 10.5
+FONTS = ("DejaVu Sans", "Noto Sans CJK JP")
+INK, FAINT = "#1b1f24", "#d5d9de"
+# Colours that survive colour blindness, with markers that survive a greyscale printer.
+_COLOURS = ("#4d4d4d", "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+_MARKERS = "osD^vP<X>"
+_STYLE: dict[Any, Any] = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "rbmi",
+    "text.parse_math": False,
+    "font.sans-serif": [*FONTS, "Verdana", "Arial"],
+    "font.size": SIZE,
+    "axes.unicode_minus": False,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.linewidth": 0.6,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-7, 8),
+    "lines.linewidth": 1.1,
+    "lines.markersize": 4,
+}
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+
+def styled(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Draw with the report's style, whatever the user's own matplotlib settings are."""
+
+    @wraps(function)
+    def drawn(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+        with matplotlib.rc_context(), warnings.catch_warnings():
+            matplotlib.rcdefaults()
+            matplotlib.rcParams.update(_STYLE)
+            warnings.filterwarnings("ignore", "Glyph")  # the browser or Typst draws the letters
+            return function(*args, **kwargs)
+
+    return drawn
+
+
+def arm_style(arm: int) -> dict[str, Any]:
+    return {"color": _COLOURS[arm % len(_COLOURS)], "marker": _MARKERS[arm % len(_MARKERS)]}
+
+
+@cache
+def _advance(character: str) -> float:
+    font = get_font(findfont(FONTS[0]))
+    if not font.get_char_index(ord(character)):
+        return SIZE
+    font.set_size(SIZE, 72)
+    return font.load_char(ord(character), LoadFlags.NO_HINTING).linearHoriAdvance / 65536
+
+
+def width(text: str) -> float:
+    return sum(map(_advance, text))
+
+
+def wrap(text: str, room: float) -> list[str]:
+    """Break at spaces, and inside any word that is longer than a line."""
+    lines = [""]
+    for word in re.findall(r"\S+\s*", text):
+        for piece in [word] if width(word.rstrip()) <= room else word:
+            if lines[-1] and width((lines[-1] + piece).rstrip()) > room:
+                lines.append("")
+            lines[-1] += piece
+    return [line.strip() for line in lines]
+
+
+class Canvas:
+    def __init__(self, height: float) -> None:
+        self.height, self.figure = height, Figure(figsize=(WIDTH / 72, height / 72))
+
+    def axes(self, left: float, top: float, across: float, down: float) -> Axes:
+        box = (left / WIDTH, 1 - (top + down) / self.height, across / WIDTH, down / self.height)
+        axes = self.figure.add_axes(box)
+        axes.tick_params(length=2.5, width=0.6, pad=2)
+        axes.locator_params(nbins=5)
+        return axes
+
+    def text(self, x: float, top: float, lines: Sequence[str], **style: Any) -> None:
+        for i, line in enumerate(lines):
+            self.figure.text(
+                x / WIDTH, 1 - (top + SIZE + i * LINE) / self.height, line, color=INK, **style
+            )
+
+    def line(self, xs: Sequence[float], y: float, **style: Any) -> None:
+        ys = [1 - y / self.height] * len(xs)
+        self.figure.add_artist(Line2D([x / WIDTH for x in xs], ys, **style))
+
+    def legend(self, keys: Sequence[tuple[str, dict[str, Any]]]) -> None:
+        """Across the top, in the `legend_height` that the caller has left for it."""
+        for (x, top, lines), (_, style) in zip(
+            _flow([label for label, _ in keys]), keys, strict=True
+        ):
+            self.line([x + 1, x + 9, x + 17], top + LINE / 2, markevery=[1], **style)
+            self.text(x + 22, top, lines)
+
+    def svg(self) -> str:
+        out = io.StringIO()
+        self.figure.savefig(
+            out, format="svg", metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"])
+        )
+        return out.getvalue()[out.getvalue().index("<svg") :]
+
+
+def legend_height(labels: Sequence[str]) -> float:
+    return max(top + len(lines) * LINE for _, top, lines in _flow(labels)) + 8
+
+
+def _flow(labels: Sequence[str]) -> Iterator[tuple[float, float, list[str]]]:
+    x, top, bottom = 0.0, 2.0, 2.0
+    for label in labels:
+        lines, needed = wrap(label, WIDTH - 26), width(label) + 36
+        if x and x + needed > WIDTH:
+            x, top = 0.0, bottom + 2
+        yield x, top, lines
+        x, bottom = x + needed, max(bottom, top + len(lines) * LINE)

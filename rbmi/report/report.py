@@ -1,0 +1,70 @@
+"""The report stage: a campaign's content in order, and its files."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from rbmi.report import estimate_tables, methods, trial_tables, wording
+from rbmi.report.blocks import Block, Document, Paragraph, Section
+from rbmi.report.forest import forests
+from rbmi.report.render import render
+from rbmi.report.results import Results
+from rbmi.report.terminal import summary
+from rbmi.report.tipping_figures import scan_figure
+from rbmi.report.trajectories import dropout, trajectories
+
+
+def report(results: Results, templates: Path | None) -> dict[str, bytes]:
+    """The files by name. The web page is always among them."""
+    formats = {"html", *results.study.report.formats}
+    return {"summary.txt": summary(results).encode()} | render(
+        document(results), formats, templates
+    )
+
+
+def document(results: Results) -> Document:
+    study, described = results.study, methods.methods(results)
+    leads = [Paragraph(text, "lead") for text in wording.conclusion(results)]
+    warnings = [Paragraph(note.text, "warning") for note in results.all_notes if note.warning]
+    notes = [Paragraph(note.text) for note in results.all_notes if not note.warning]
+    if warnings:
+        leads.append(Paragraph("Read this together with the warnings below the plot."))
+    source = f"Source: {results.inputs['data']['file']}; study {study.name}; rbmi {results.versions['rbmi']}."
+    sections = [
+        Section("Conclusion", [*leads, *forests(results), *warnings]),
+        Section(
+            "Estimates",
+            [*trial_tables.estimand(results), *estimate_tables.headline(results), *notes],
+        ),
+        Section("Tipping points", list(_tipping(results))),
+        Section(
+            "Missing data",
+            [
+                *trial_tables.missing_data(results),
+                dropout(results),
+                trial_tables.accounting(results),
+            ],
+        ),
+        Section("Mean trajectories", trajectories(results)),
+        Section("Assumptions", [estimate_tables.assumptions(results)]),
+        Section("Methods", described),
+        Section("Sampler diagnostics", list(trial_tables.diagnostics(results))),
+        Section("Settings and versions", list(trial_tables.settings(results))),
+        Section("References", methods.references(described)),
+        Section("All visits", [estimate_tables.by_visit(results, s) for s in results.scenarios]),
+    ]
+    return Document(
+        study.title or study.name,
+        "Missing-data sensitivity analysis",
+        source,
+        sections,
+        study.report.paper,
+    )
+
+
+def _tipping(results: Results) -> Iterator[Block]:
+    if results.scans:
+        yield estimate_tables.tipping_points(results)
+    for scan, found in results.scans:
+        for arm, finding in enumerate(found.findings):
+            yield scan_figure(results, scan, found, arm)
+            yield Paragraph(finding.words)

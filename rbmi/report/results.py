@@ -1,0 +1,122 @@
+"""All that a campaign found, and the look-ups that the report's parts share."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import groupby
+from typing import Any
+
+from rbmi.data.trial import Trial
+from rbmi.errors import Note
+from rbmi.labels import NUMBER
+from rbmi.rounding import decimals_for, fixed
+from rbmi.study.scenarios import Scenario
+from rbmi.study.settings import Study, Tipping
+from rbmi.tipping.result import TippingPoints
+
+Row = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Results:
+    study: Study
+    trial: Trial
+    scenarios: Sequence[Scenario]
+    rows: Sequence[Row]  # the table of estimates
+    facts: Mapping[str, Mapping[str, Any]]  # by scenario: notes, samplers, counts and means
+    scans: Sequence[tuple[Tipping, TippingPoints]]
+    notes: Sequence[Note]  # on the study file
+    inputs: Mapping[str, Mapping[str, str]]
+    versions: Mapping[str, str]
+
+    @cached_property
+    def _index(self) -> dict[tuple[object, ...], Row]:
+        return {(r["scenario"], r["visit"], r["parameter"], r["arm"]): r for r in self.rows}
+
+    def row(self, scenario: Scenario, parameter: str, arm: str, visit: int = -1) -> Row:
+        return self._index[scenario.name, self.trial.visits[visit], parameter, arm]
+
+    def comparisons(self, scenario: Scenario) -> list[Row]:
+        """Each active arm against control at the last visit."""
+        parameter = "odds_ratio" if scenario.analysis.model == "responder" else "difference"
+        return [self.row(scenario, parameter, arm) for arm in self.trial.arms[1:]]
+
+    def of_kind(self, *, responder: bool) -> list[Scenario]:
+        return [s for s in self.scenarios if (s.analysis.model == "responder") == responder]
+
+    def named(self, name: str | None) -> Scenario:
+        return next(scenario for scenario in self.scenarios if scenario.name == name)
+
+    @cached_property
+    def _numbers(self) -> dict[str, int]:
+        return {scenario.name: number for number, scenario in enumerate(self.scenarios, 1)}
+
+    def title(self, scenario: Scenario) -> str:
+        return f"{self._numbers[scenario.name]}. {scenario.name}"
+
+    def which(self, scenarios: Iterable[Scenario]) -> str:
+        """Scenarios by number: "scenarios 1, 3–5"."""
+        numbers = sorted({self._numbers[scenario.name] for scenario in scenarios})
+        runs = [
+            [n for _, n in run] for _, run in groupby(enumerate(numbers), lambda p: p[1] - p[0])
+        ]
+        spans = ", ".join(f"{run[0]}–{run[-1]}" if run[1:] else str(run[0]) for run in runs)
+        return f"scenario{'s' if numbers[1:] else ''} {spans}"
+
+    @cached_property
+    def all_notes(self) -> list[Note]:
+        """Each note once, with the scenarios that it concerns."""
+        general = [*self.notes, *self.trial.notes]
+        concerned: dict[Note, list[Scenario]] = {}
+        for scenario in self.scenarios:
+            for note in (Note(*stored) for stored in self.facts[scenario.name]["notes"]):
+                if note not in general:
+                    concerned.setdefault(note, []).append(scenario)
+        own = [
+            Note(f"{self.which(s).capitalize()}: {n.text}", n.warning) for n, s in concerned.items()
+        ]
+        return [*general, *own]
+
+    @cached_property
+    def decimals(self) -> int:
+        if self.study.report.decimals is not None:
+            return self.study.report.decimals
+        continuous = self.of_kind(responder=False)
+        return decimals_for(self.comparisons(continuous[0])[0]["se"]) if continuous else 2
+
+    def number(self, row: Row, column: str = "estimate") -> str:
+        """Proportions and their differences are percentages. A standard error has one more decimal."""
+        value, extra = row[column], column in ("se", "mcse")
+        if row["parameter"] in ("proportion", "risk_difference"):
+            return fixed(None if value is None else 100 * value, 1 + extra)
+        return fixed(value, extra + (2 if row["parameter"] == "odds_ratio" else self.decimals))
+
+    def interval(self, row: Row) -> str:
+        return f"({self.number(row, 'lower')}, {self.number(row, 'upper')})"
+
+    def with_interval(self, row: Row) -> str:
+        return self.number(row) + ("" if row["estimate"] is None else f" {self.interval(row)}")
+
+    def visit(self, visit: int = -1) -> str:
+        """A visit in running text: "week 20", from a column `week`; or "Week 20", from its label."""
+        label, column = self.trial.visit_labels[visit], self.trial.columns.visit
+        unit = column.lower() if column.lower() in ("day", "week", "month", "year") else "visit"
+        return f"{unit} {label}" if NUMBER.fullmatch(label) else label
+
+    @cached_property
+    def sizes(self) -> list[int]:
+        return [int((self.trial.arm == arm).sum()) for arm in range(len(self.trial.arms))]
+
+    @property
+    def population(self) -> str:
+        return f"{self.study.report.population} (N = {sum(self.sizes)})"
+
+
+def significant(row: Row, scenario: Scenario) -> bool:
+    return row["p_value"] is not None and row["p_value"] < 1 - scenario.analysis.confidence
+
+
+def level(scenarios: Iterable[Scenario]) -> str:
+    """The intervals' name: "95% CI", or just "CI" where their levels differ."""
+    levels = {scenario.analysis.confidence for scenario in scenarios}
+    return f"{100 * levels.pop():g}% CI" if len(levels) == 1 else "CI"

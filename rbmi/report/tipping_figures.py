@@ -1,0 +1,109 @@
+"""A tipping scan as a curve, for one parameter, or as a map of p, for two."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from rbmi.kernels import Array
+from rbmi.report.blocks import Figure
+from rbmi.report.canvas import INK, WIDTH, Canvas, legend_height, styled
+from rbmi.report.results import Results, level
+from rbmi.study.settings import Tipping
+from rbmi.tipping.result import PARAMETERS, TippingPoints
+
+_TITLES = {
+    "active": "Shift in the compared arm",
+    "control": "Shift in control",
+    "k0": "k0: share of the effect that is kept",
+    "k1": "k1: share of that left per unit of time",
+}
+_GREYS = ("#ffffff", "#e8e8e8", "#d0d0d0", "#9c9c9c", "#808080")
+_BOUNDARY: dict[str, Any] = {"color": "black", "linewidth": 2}
+_START: dict[str, Any] = {
+    "color": "black",
+    "marker": "o",
+    "markerfacecolor": "white",
+    "linestyle": "none",
+    "markersize": 6,
+}
+
+
+@styled
+def scan_figure(results: Results, scan: Tipping, found: TippingPoints, arm: int) -> Figure:
+    scenario, keys = results.named(scan.scenario), list(scan.axes)
+    grid, points = (
+        {name: values[columns["arm"] == arm] for name, values in columns.items()}
+        for columns in (found.grid_columns, found.point_columns)
+    )
+    ratio, alpha = scenario.analysis.model == "responder", 1 - scenario.analysis.confidence
+    if len(keys) == 1:
+        canvas, axes = _curve(grid, points, PARAMETERS[keys[0]], ratio, level([scenario]))
+    else:
+        canvas, axes = _map(grid, scan, alpha, found.findings[arm].start)
+        axes.set_ylabel(_TITLES[keys[1]])
+    axes.set_xlabel(_TITLES[keys[0]])
+    visit = results.visit(results.trial.visit_position(scan.visit) if scan.visit else -1)
+    title = f"Tipping scan {found.name}: {found.findings[arm].arm} against {results.trial.arms[0]} at {visit}"
+    return Figure(
+        title, canvas.svg(), [f"From scenario {results.title(scenario)}."], results.population
+    )
+
+
+def _frame(keys: list[tuple[str, dict[str, Any]]], down: float) -> tuple[Canvas, Axes]:
+    top = legend_height([label for label, _ in keys])
+    canvas = Canvas(top + down + 32)
+    canvas.legend(keys)
+    axes = canvas.axes(54, top, WIDTH - 70, down)
+    axes.locator_params(nbins=8)
+    return canvas, axes
+
+
+def _curve(
+    grid: dict[str, Array], points: dict[str, Array], x: str, ratio: bool, interval: str
+) -> tuple[Canvas, Axes]:
+    tip: dict[str, Any] = {"color": INK, "linestyle": "--"}
+    keys = [("Estimate", _BOUNDARY), (interval, {"color": _GREYS[2], "linewidth": 7})]
+    canvas, axes = _frame([*keys, *([("Tipping point", tip)] if len(points[x]) else [])], 150)
+    axes.fill_between(grid[x], grid["lower"], grid["upper"], color=_GREYS[2], linewidth=0)
+    axes.plot(grid[x], grid["estimate"], **_BOUNDARY)
+    axes.axhline(float(ratio), color=INK, linewidth=0.6)
+    for value in points[x]:
+        axes.axvline(value, **tip)
+    axes.set(xlim=(grid[x].min(), grid[x].max()), ylabel="Odds ratio" if ratio else "Difference")
+    return canvas, axes
+
+
+def _map(
+    grid: dict[str, Array], scan: Tipping, alpha: float, start: dict[str, float]
+) -> tuple[Canvas, Axes]:
+    """The darker, the larger p; the step in shade is widest at the boundary."""
+    shape = [axis.steps for axis in scan.axes.values()]
+    x, y, p = (
+        grid[name].reshape(shape) for name in (*(PARAMETERS[key] for key in scan.axes), "p_value")
+    )
+    cuts = [alpha / 50, alpha / 5, alpha, min(4 * alpha, (1 + alpha) / 2)]
+    bands = [f"p < {cut:.3g}" for cut in cuts] + [f"p ≥ {cuts[-1]:.3g}"]
+    swatch = {
+        "marker": "s",
+        "markersize": 8,
+        "markeredgecolor": INK,
+        "markeredgewidth": 0.5,
+        "linestyle": "none",
+    }
+    keys = [(band, swatch | {"color": grey}) for band, grey in zip(bands, _GREYS, strict=True)]
+    canvas, axes = _frame(
+        [*keys, (f"Boundary, p = {alpha:.3g}", _BOUNDARY), ("Start", _START)], 190
+    )
+    # Between grid points log p is nearly linear, and p is not.
+    height = np.log(np.clip(np.nan_to_num(p, nan=1.0), 1e-300, 1))
+    axes.contourf(x, y, height, [-1000, *np.log(cuts), 1], colors=_GREYS)
+    if height.min() < np.log(alpha) < height.max():
+        axes.contour(
+            x, y, height, [np.log(alpha)], colors="black", linewidths=2, linestyles="solid"
+        )
+    at = [start[key] for key in scan.axes]
+    if x.min() <= at[0] <= x.max() and y.min() <= at[1] <= y.max():
+        axes.plot(*at, clip_on=False, zorder=5, **_START)
+    axes.spines[:].set_visible(True)
+    return canvas, axes

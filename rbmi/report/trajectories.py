@@ -1,0 +1,120 @@
+"""Figures over time: dropout, and the means of observed and imputed values."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from rbmi.report.blocks import Figure
+from rbmi.report.canvas import (
+    INK,
+    LINE,
+    WIDTH,
+    Canvas,
+    arm_style,
+    legend_height,
+    styled,
+    width,
+    wrap,
+)
+from rbmi.report.results import Results
+from rbmi.study.scenarios import Scenario
+
+_ACROSS, _PANELS, _DOWN, _MARGIN = 3, 9, 100.0, 40.0
+
+
+def _time_axis(axes: Axes, results: Results, across: float) -> None:
+    """A tick at each visit whose label has room."""
+    times = results.trial.times
+    span = np.ptp(times) or 1.0
+    ticks = [times[-1]]
+    for time in times[-2::-1]:
+        if (ticks[-1] - time) / span * across / 1.1 > (width(f"{time:g}{ticks[-1]:g}")) / 2 + 3:
+            ticks.append(time)
+    axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+    axes.set_xlim(times[0] - span / 20, times[-1] + span / 20)
+
+
+def _time_title(results: Results) -> list[str]:
+    columns = results.trial.columns
+    return wrap("Time" if columns.times else f"Visit ({columns.visit})", WIDTH - 2 * _MARGIN)
+
+
+@styled
+def dropout(results: Results) -> Figure:
+    trial, top, title = results.trial, legend_height(results.trial.arms), _time_title(results)
+    canvas = Canvas(top + 150 + len(title) * LINE)
+    canvas.legend([(arm, arm_style(a)) for a, arm in enumerate(trial.arms)])
+    axes = canvas.axes(_MARGIN, top, WIDTH - _MARGIN - 10, 130)
+    for arm in range(len(trial.arms)):
+        share = 100 * trial.after_event[trial.arm == arm].mean(axis=0)
+        axes.plot(trial.times, share, clip_on=False, **arm_style(arm))
+    axes.set(ylim=(0, max(axes.get_ylim()[1], 5)), ylabel="Subjects (%)")
+    _time_axis(axes, results, WIDTH - _MARGIN - 10)
+    canvas.text((WIDTH + _MARGIN) / 2, top + 146, title, ha="center")
+    return Figure("Subjects who have had an event, by visit", canvas.svg(), (), results.population)
+
+
+@styled
+def trajectories(results: Results) -> list[Figure]:
+    """One panel for each method: its first scenario, and one with no delta if there is any."""
+    chosen: dict[object, Scenario] = {}
+    for scenario in sorted(results.scenarios, key=lambda s: s.assumption.delta is not None):
+        own = scenario.assumption
+        if own.method not in ("observed", "NRI"):
+            chosen.setdefault(
+                (own.method, bool(own.by_reason), bool(scenario.imputation.baseline_reasons)),
+                scenario,
+            )
+    panels = [scenario for scenario in results.scenarios if scenario in chosen.values()]
+    note = (
+        "Solid lines are the means of the observed values. Dashed lines are the means of the values "
+        "imputed from the event on, which belong to other subjects, and early on to few."
+    )
+    title = f"Mean {results.trial.columns.outcome}, observed and imputed, under each method"
+    return [
+        Figure(
+            title + (", continued" if i else ""),
+            _panels(results, panels[i : i + _PANELS], panels),
+            [note],
+            results.population,
+        )
+        for i in range(0, len(panels), _PANELS)
+    ]
+
+
+def _panels(results: Results, page: list[Scenario], everything: list[Scenario]) -> str:
+    trial, arms = results.trial, range(len(results.trial.arms))
+    outcomes = [np.ma.masked_invalid(trial.outcome[trial.arm == arm]) for arm in arms]
+    observed = np.array([values.mean(axis=0).filled(np.nan) for values in outcomes])
+    imputed = {s.name: np.array(results.facts[s.name]["imputed_means"], float) for s in everything}
+    means = np.array([observed, *imputed.values()])
+    low, high = np.nanmin(means), np.nanmax(means)
+    pad = (high - low) / 15 or 1.0
+    keys = [(arm, arm_style(a)) for a, arm in enumerate(trial.arms)]
+    dashed = {"linestyle": "--", "markerfacecolor": "white"}
+    keys += [("Observed", {"color": INK}), ("Imputed", {"color": INK, "linestyle": "--"})]
+    columns = min(_ACROSS, len(page))
+    slot = (WIDTH - _MARGIN) / columns
+    titles = [wrap(results.title(scenario), slot - 14) for scenario in page]
+    heads = [
+        max(map(len, titles[i : i + columns])) * LINE + 4 for i in range(0, len(page), columns)
+    ]
+    tops = legend_height([label for label, _ in keys]) + np.cumsum(
+        [0, *(h + _DOWN + 22 for h in heads)]
+    )
+    canvas = Canvas(tops[-1] + len(_time_title(results)) * LINE)
+    canvas.legend(keys)
+    for i, scenario in enumerate(page):
+        row, column = divmod(i, columns)
+        left = _MARGIN + column * slot
+        canvas.text(left, tops[row], titles[i])
+        axes = canvas.axes(left, tops[row] + heads[row], slot - 12, _DOWN)
+        for arm in arms:
+            axes.plot(trial.times, observed[arm], markersize=3, **arm_style(arm))
+            axes.plot(
+                trial.times, imputed[scenario.name][arm], markersize=3, **arm_style(arm) | dashed
+            )
+        axes.set_ylim(low - pad, high + pad)
+        axes.tick_params(labelleft=not column)
+        _time_axis(axes, results, slot - 12)
+    canvas.text((WIDTH + _MARGIN) / 2, tops[-1] - 4, _time_title(results), ha="center")
+    return canvas.svg()

@@ -1,0 +1,172 @@
+"""The tables that describe the trial, its missing data and the run."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from rbmi.data.trial import count_patterns
+from rbmi.kernels import Array
+from rbmi.models.parameters import Sampler
+from rbmi.report.blocks import Column, Table, words
+from rbmi.report.results import Results
+from rbmi.rounding import fixed
+from rbmi.study.scenarios import Scenario, spell
+
+_MOST_PATTERNS = 30
+_ARMS_ACROSS = 5
+
+
+def _counts(
+    results: Results, title: str, first: str, rows: dict[str, Any], note: str
+) -> Iterator[Table]:
+    """Subjects per arm, as n (%). Many arms take more than one table."""
+    arms, sizes = results.trial.arms, results.sizes
+    for start in range(0, len(arms), _ARMS_ACROSS):
+        shown = range(start, min(start + _ARMS_ACROSS, len(arms)))
+        yield Table(
+            title + (", continued" if start else ""),
+            [words(first, 1.5), *(Column(f"{arms[a]} (N = {sizes[a]})") for a in shown)],
+            [
+                [name, *(f"{n[a]} ({fixed(100 * n[a] / sizes[a], 1)})" for a in shown)]
+                for name, n in rows.items()
+            ],
+            [f"Cells are subjects (% of the arm). {note}"],
+            results.population,
+        )
+
+
+def missing_data(results: Results) -> Iterator[Table]:
+    trial, patterns = results.trial, count_patterns(results.trial)
+    common = set(sorted(patterns, key=lambda pattern: -sum(patterns[pattern]))[:_MOST_PATTERNS])
+    rows: dict[str, Any] = {
+        " ".join(p).replace(".", "–"): n for p, n in patterns.items() if p in common
+    }
+    if rare := [n for pattern, n in patterns.items() if pattern not in common]:
+        rows[f"{len(rare)} rarer patterns"] = np.sum(rare, axis=0)
+    note = f"X: observed. –: missing. The visits are {', '.join(trial.visit_labels)}."
+    yield from _counts(results, "Patterns of missing data", "Pattern", rows, note)
+
+    def per_arm(marked: Array) -> Array:
+        return np.bincount(trial.arm[marked], minlength=len(trial.arms))
+
+    has_event = trial.event < len(trial.visits)
+    rows = {"No event": per_arm(~has_event), "Any event": per_arm(has_event)}
+    rows |= {
+        f"From {results.visit(v)}": per_arm(trial.event == v) for v in range(len(trial.visits))
+    }
+    if trial.columns.event_reason:
+        reasons = trial.labels(trial.columns.event_reason)
+        for reason in sorted(set(reasons[has_event])):
+            rows[f"Reason: {reason or 'not given'}"] = per_arm(has_event & (reasons == reason))
+    note = "An event is counted from the first visit that it affects."
+    yield from _counts(results, "Dropout and other intercurrent events", "Event", rows, note)
+
+
+def accounting(results: Results) -> Table:
+    alike: dict[str, list[Scenario]] = {}
+    for scenario in results.scenarios:
+        alike.setdefault(str(results.facts[scenario.name]["counts"]), []).append(scenario)
+    rows = [
+        [results.which(group).capitalize(), arm, *map(str, counts.values())]
+        for group in alike.values()
+        for arm, counts in zip(
+            results.trial.arms, results.facts[group[0].name]["counts"], strict=True
+        )
+    ]
+    titles = ["N", "Analysed", "Out: no value", "Out: no last value"]
+    titles += ["Values observed", "Imputed by model", "Singly imputed", "Left missing"]
+    return Table(
+        "Subjects and values in each scenario",
+        [
+            words("Scenarios", 1.4),
+            words("Arm", 1.4),
+            *(Column(t, 0.6 if t == "N" else 1) for t in titles),
+        ],
+        rows,
+        [
+            f"Analysed: subjects who count in the estimate at {results.visit()}. The others are out "
+            "because they have no post-baseline value, or none at that visit. Values are counted over "
+            "all visits; singly imputed ones are carried forward, set to baseline or non-responses."
+        ],
+        results.population,
+        shared=1,
+    )
+
+
+def diagnostics(results: Results) -> Iterator[Table]:
+    alike: dict[tuple[Sampler, ...], list[Scenario]] = {}
+    for scenario in results.scenarios:
+        if samplers := tuple(Sampler(*each) for each in results.facts[scenario.name]["samplers"]):
+            alike.setdefault(samplers, []).append(scenario)
+
+    def cells(s: Sampler) -> list[str]:
+        if not s.chains:
+            return ["Exact", "", "", "", str(s.draws)]
+        return [
+            str(s.chains),
+            str(s.burnin),
+            str(s.bbetween),
+            fixed(s.r_hat, 3),
+            fixed(s.effective, 0),
+        ]
+
+    rows = [
+        [results.which(group).capitalize(), sampler.subject, str(sampler.draws), *cells(sampler)]
+        for samplers, group in alike.items()
+        for sampler in samplers
+    ]
+    if rows:
+        titles = ["Draws", "Chains", "Burn-in", "Between draws", "R-hat", "Effective draws"]
+        note = (
+            "Exact: with no gaps the posterior is drawn directly, and draws are independent. Otherwise "
+            "split R-hat and the effective sample size are the worst over all parameters; a warning "
+            "is given above 1.05, or below a quarter of the draws."
+        )
+        columns = [words("Scenarios", 2), words("Model of", 2), *map(Column, titles)]
+        yield Table("Sampler diagnostics", columns, rows, [note], shared=1)
+
+
+def estimand(results: Results) -> Iterator[Table]:
+    if given := results.study.estimand:
+        rows = [
+            ["Treatment", given.treatment],
+            ["Population", given.population],
+            ["Variable", given.variable],
+            ["Intercurrent events", "; ".join(given.intercurrent_events)],
+            ["Population-level summary", given.summary],
+        ]
+        stated = [[str(name), text or "Not stated"] for name, text in rows]
+        yield Table(
+            "Estimand",
+            [words("Attribute", 1), words("Definition", 3)],
+            stated,
+            ["The attributes of ICH E9(R1)."],
+        )
+
+
+def settings(results: Results) -> Iterator[Table]:
+    study, columns = results.study, [words("Setting", 1), words("Value", 3)]
+    blocks = {"data": study.data.plain(exclude_defaults=True)}
+    for key in ("imputation", "analysis"):
+        block = getattr(study, key)
+        blocks[key] = block.plain(
+            exclude={k for k, model in block.ONLY.items() if model != block.model}
+        )
+    rows = [
+        [
+            f"{block}.{key}",
+            ", ".join(map(spell, value)) if isinstance(value, list) else spell(value),
+        ]
+        for block, keys in blocks.items()
+        for key, value in keys.items()
+        if value not in (None, [])
+    ]
+    yield Table(
+        "Settings", columns, rows, ["A scenario's own settings override these; see Methods."]
+    )
+    files = [
+        [f"Input: {role}", f"{f['file']}, SHA-256 {f['sha256']}"]
+        for role, f in results.inputs.items()
+    ]
+    yield Table("Inputs and versions", columns, [*files, *map(list, results.versions.items())])

@@ -1,0 +1,154 @@
+"""The conclusion, and each scenario's assumption and analysis, in plain words."""
+
+from collections.abc import Iterator
+
+from rbmi.analysis.responder import uses_logistic
+from rbmi.labels import label
+from rbmi.models.inference import INFERENCES
+from rbmi.report.results import Results, Row, level, significant
+from rbmi.rounding import p_is
+from rbmi.study.methods import METHODS
+from rbmi.study.scenarios import Scenario
+from rbmi.study.settings import Choice, Delta
+
+
+def joined(items: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def conclusion(results: Results) -> Iterator[str]:
+    """For each active arm: what the first scenario finds, and whether the others agree."""
+    first, *others = results.scenarios
+    method = (
+        METHODS[first.assumption.method].title if first.assumption.method else "methods by subject"
+    )
+    for arm, row in enumerate(results.comparisons(first)):
+        verdict = (
+            "statistically significant"
+            if significant(row, first)
+            else "not statistically significant"
+        )
+        text = f"Under {method}, {_finding(results, first, row)}, which is {verdict} ({p_is(row['p_value'])})."
+        differing = [s for s in others if not _agree(row, first, results.comparisons(s)[arm], s)]
+        if differing:
+            text += (
+                f" The conclusion changes in {len(differing)} of the {len(others)} other scenarios"
+            )
+            text += f" ({results.which(differing)})."
+        elif others:
+            text += (
+                f" All {len(others)} other scenarios agree."
+                if others[1:]
+                else " The other scenario agrees."
+            )
+        yield text
+
+
+def _finding(results: Results, scenario: Scenario, row: Row) -> str:
+    arm, control, visit = row["arm"], results.trial.arms[0], results.visit()
+    interval = (
+        f"{level([scenario])} {results.number(row, 'lower')} to {results.number(row, 'upper')}"
+    )
+    if row["estimate"] is None:
+        return f"the odds ratio of response at {visit} with {arm} against {control} has no finite estimate"
+    if row["parameter"] == "odds_ratio":
+        ratio = results.number(row)
+        return f"the odds of response at {visit} with {arm} were {ratio} times those with {control} ({interval})"
+    size, way = results.number(row).lstrip("-"), "lower" if row["estimate"] < 0 else "higher"
+    return (
+        f"mean {results.trial.columns.outcome} at {visit} was {size} {way} in arm {arm} than in arm "
+        f"{control} (difference {results.number(row)}, {interval})"
+    )
+
+
+def _agree(row: Row, scenario: Scenario, other_row: Row, other: Scenario) -> bool:
+    if significant(row, scenario) != significant(other_row, other):
+        return False
+    comparable = (
+        significant(row, scenario) and row["parameter"] == other_row["parameter"] == "difference"
+    )
+    return not comparable or row["estimate"] * other_row["estimate"] > 0
+
+
+def assumption(results: Results, scenario: Scenario) -> str:
+    own, reasons = scenario.assumption, scenario.imputation.baseline_reasons
+    sentences = [f"After the event, each subject follows the method in column {own.method_column}."]
+    if own.method:
+        title = METHODS[own.method].title
+        sentences = [
+            f"{title[0].upper()}{title[1:]}: {_assumes(results, scenario, own.method, own)}."
+        ]
+    elif own.k0 is not None or own.k1 is not None or own.reference or own.reference_column:
+        sentences.append(f"Under the causal model, {_assumes(results, scenario, 'Causal', own)}.")
+    if own.delta:
+        sentences.append(_delta(own.delta))
+    for reason, choice in own.by_reason.items():
+        method = choice.method or own.method
+        if method and choice.but(delta=None) != Choice():
+            sentences.append(f"For {reason}: {_assumes(results, scenario, method, choice)}.")
+        if choice.delta:
+            sentences.append(f"For {reason} instead: {_delta(choice.delta)}")
+    if reasons and own.needs_draws:
+        sentences.append(f"For {joined(list(reasons))}, missing values are first set to baseline.")
+    if own.fallback:
+        sentences.append(f"Where too few were observed, {METHODS[own.fallback].title} is used.")
+    if own.covariance_from == "own":
+        sentences.append("The covariance is that of the subject's own arm.")
+    return " ".join(sentences)
+
+
+def _assumes(results: Results, scenario: Scenario, method: str, choice: Choice) -> str:
+    own = scenario.assumption
+
+    def setting(key: str, default: str) -> str:
+        value, column = getattr(choice, key), getattr(own, f"{key}_column")
+        if value is None and column:
+            return f"the {'arm' if key == 'reference' else 'value'} in column {column}"
+        value = getattr(own, key) if value is None else value
+        return ("arm " if key == "reference" else "") + (default if value is None else label(value))
+
+    return METHODS[method].assumes.format(
+        reference=setting("reference", results.trial.arms[0]),
+        k0=setting("k0", "1"),
+        k1=setting("k1", "1"),
+        reasons=" or ".join(scenario.imputation.baseline_reasons),
+    )
+
+
+def _delta(delta: Delta) -> str:
+    values, where = (
+        ", ".join(map(label, delta.values)),
+        f" in {joined(list(delta.arms))}" if delta.arms else "",
+    )
+    if len(delta.values) == 1 and delta.lag[:1] == (1,) and not any(delta.lag[1:]):
+        text = f"Imputed values after the event{where} are shifted by {values}"
+    else:
+        lags = f" with lags {', '.join(map(label, delta.lag))}" if delta.lag else ""
+        each = "at each visit" if len(delta.values) == 1 else "at the visits in turn"
+        text = f"A shift builds up after the event{where}, by {values} {each}{lags}"
+    return text + (", and gaps are shifted too." if delta.interim else ".")
+
+
+def inference(results: Results, scenario: Scenario) -> str:
+    """The imputation model and the kind of inference, in brief."""
+    settings = scenario.imputation
+    if not scenario.assumption.needs_draws:
+        return "No imputation" if scenario.assumption.method == "observed" else "Single imputation"
+    sets = results.facts[scenario.name]["data_sets"]
+    return f"Model {settings.model}; {INFERENCES[settings.inference].title}; {sets:,} data sets"
+
+
+def analysis(results: Results, scenario: Scenario) -> str:
+    settings = scenario.analysis
+    if settings.model != "responder":
+        return settings.model.upper()
+    rule = "the outcome is 1"
+    if settings.threshold:
+        side, cut = settings.threshold.side
+        rule = f"the {settings.threshold.on} is {side} {label(cut)}".replace("_", " ")
+    kind = (
+        "Logistic regression"
+        if uses_logistic(results.trial.columns, settings)
+        else "Mantel-Haenszel"
+    )
+    return f"{kind}; a response if {rule}"

@@ -1,0 +1,126 @@
+"""Simulated trials, whose truth is known."""
+
+from typing import Annotated, Any, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, model_validator
+
+from rbmi.kernels import Array
+from rbmi.kernels.streams import stream
+from rbmi.limits import within
+from rbmi.study.fields import Label, Many, Number, Settings, Whole, one_of
+
+Share = Annotated[Number, Field(ge=0, le=1)]
+AfterEvent = Annotated[str, one_of("MAR", "J2R", "CR", "CIR", "RTB", "washout")]
+
+_MEAN = 50.0
+_REASONS = ("Adverse event", "Lack of efficacy", "Withdrew consent")
+
+
+class Design(Settings):
+    """The keywords of `simulate`."""
+
+    subjects: Annotated[Whole, Field(ge=4)] = 240
+    effects: Annotated[dict[Label, Number], Field(min_length=2)] = {"Placebo": 0.0, "Active": -4.0}
+    weeks: Annotated[Many[Annotated[Number, Field(gt=0)]], Field(min_length=1)] = (2, 4, 8, 12)
+    trend: Number = -5.0
+    sd: Annotated[Number, Field(gt=0)] = 8.0
+    correlation: Annotated[Number, Field(ge=0, lt=1)] = 0.7
+    dropout: Annotated[Number, Field(ge=0, lt=1)] = 0.25
+    selection: Annotated[Number, Field(ge=-10, le=10)] = 0.7
+    gaps: Share = 0.02
+    after_event: AfterEvent = "MAR"
+    retrieved: Share = 0.0
+    seed: Whole = 1
+
+    @model_validator(mode="after")
+    def _sound(self) -> Self:
+        within("subjects", self.subjects, "Simulate fewer.", ("subjects",))
+        within("visits", len(self.weeks), "Simulate fewer.", ("weeks",))
+        if (np.diff(self.weeks) <= 0).any():
+            raise ValueError("`weeks` must increase")
+        return self
+
+
+def simulate(**design: Any) -> pd.DataFrame:
+    """A trial in long form, in which a lower `score` is better.
+
+    `subjects` are shared equally among the arms of `effects`, the first of which is control. An
+    arm's effect and the common `trend` grow with the square root of time, to their full size at
+    the last of `weeks`. Scores have standard deviation `sd`; `correlation` is that of neighbouring
+    visits, baseline included. About a share `dropout` have an event, at odds that grow by
+    exp(`selection`) for each standard deviation of the last score. They then follow `after_event`
+    (MAR, J2R, CR, CIR, RTB or washout), and a share `retrieved` of them are still observed. A share
+    `gaps` of the visits before the last are missed at random. The column `complete` has no missing
+    values, and `event_week` is the first visit that the event affects.
+    """
+    return simulate_design(Design.of(design))
+
+
+def simulate_design(design: Design) -> pd.DataFrame:
+    n, visits, rng = design.subjects, len(design.weeks), stream(design.seed, "simulate")
+    arm = np.arange(n) % len(design.effects)
+    lag = np.abs(np.subtract.outer(*[np.arange(visits + 1)] * 2))
+    # Part of a subject's level lasts, so that correlations fade more slowly than autoregression's.
+    r = design.correlation
+    covariance = design.sd**2 * (r / 2 + (1 - r / 2) * (r / (2 - r)) ** lag)
+    noise = rng.standard_normal((n, visits + 1)) @ np.linalg.cholesky(covariance).T
+    growth = np.sqrt(np.r_[0, design.weeks] / design.weeks[-1])
+    means = _MEAN + np.outer(design.trend + np.array(list(design.effects.values())), growth)
+    on_treatment = means[arm] + noise
+    hazard = 1 - (1 - design.dropout) ** (1 / visits)
+    odds = (
+        hazard
+        / (1 - hazard)
+        * np.exp(design.selection * (noise[:, :-1] / design.sd - design.selection / 4))
+    )
+    stays = np.cumprod(rng.random((n, visits)) >= odds / (1 + odds), axis=1)
+    event, after = stays.sum(axis=1), stays == 0
+    gap = (rng.random((n, visits)) < design.gaps) & (np.arange(visits) < event[:, None] - 1)
+    hidden = gap | (after & (rng.random((n, 1)) >= design.retrieved))
+    sex, reason = rng.choice(["F", "M"], n), rng.choice(_REASONS, n)
+    complete = on_treatment.copy()
+    for t in range(visits):
+        who = event == t
+        own = means[arm[who]]
+        complete[who, t + 1 :] += _departure(design.after_event, own, means[0], covariance, t + 1)
+        if design.after_event == "washout":
+            who &= arm > 0
+            complete[who, t + 1 :] = _washed_out(on_treatment[who, 0], means[0], covariance, rng)[
+                :, t:
+            ]
+    weeks = np.array(design.weeks, dtype=float if any(week % 1 for week in design.weeks) else int)
+    each = {
+        "subject": [f"S{i:0{len(str(n))}}" for i in range(1, n + 1)],
+        "arm": np.array(list(design.effects))[arm],
+        "sex": sex,
+        "baseline": complete[:, 0],
+        "event_week": np.r_[weeks, np.nan][event],
+        "reason": pd.Series(reason).where(event < visits),
+    }
+    frame = pd.DataFrame(each).take(np.repeat(np.arange(n), visits)).reset_index(drop=True)
+    score = np.where(hidden, np.nan, complete[:, 1:])
+    return frame.assign(
+        week=np.tile(weeks, n), score=score.ravel(), complete=complete[:, 1:].ravel()
+    )
+
+
+def _departure(method: str, own: Array, control: Array, covariance: Array, k: int) -> Array:
+    """What an event adds to the scores from column k on. Column 0 is the baseline."""
+    gain = own - control
+    if method == "J2R":
+        return -gain[:, k:]
+    if method == "CIR":
+        return gain[:, k - 1, None] - gain[:, k:]
+    if method == "CR":
+        return gain[:, :k] @ np.linalg.solve(covariance[:k, :k], covariance[:k, k:]) - gain[:, k:]
+    return _MEAN - own[:, k:] if method == "RTB" else np.zeros_like(gain[:, k:])
+
+
+def _washed_out(start: Array, control: Array, covariance: Array, rng: np.random.Generator) -> Array:
+    """New scores from the control arm's distribution given the baseline."""
+    slope = covariance[0, 1:] / covariance[0, 0]
+    spread = np.linalg.cholesky(covariance[1:, 1:] - np.outer(slope, covariance[0, 1:]))
+    fresh = rng.standard_normal((len(start), len(slope))) @ spread.T
+    return control[1:] + np.outer(start - control[0], slope) + fresh

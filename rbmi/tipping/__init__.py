@@ -1,0 +1,1 @@
+"""Tipping points: how far an assumption must bend before the conclusion changes."""

@@ -1,0 +1,73 @@
+"""The points of a grid's lines at which a comparison's p-value is exactly α."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from rbmi.kernels import Array
+
+# For points (N, k): the estimates and the p-values.
+Test = Callable[[Array], tuple[Array, Array]]
+
+
+def boundary(
+    test: Test, points: Array, estimate: Array, p_value: Array, alpha: float, tolerance: float
+) -> Array:
+    """Roots (N, k) between neighbours of a grid `points` (..., k), to a share `tolerance` of a step.
+
+    Each sign of the estimate is searched on its own, so that a coarse step from a significant
+    benefit to a significant harm yields both of its roots.
+    """
+    k = points.shape[-1]
+    edges = []
+    for sign in (-1.0, 1.0):
+        excess = _excess(estimate, p_value, np.array(sign), alpha)
+        for axis in range(excess.ndim):
+            along, values = np.moveaxis(points, axis, 0), np.moveaxis(excess, axis, 0)
+            crossed = ((values[:-1] < 0) & (values[1:] >= 0)) | (
+                (values[:-1] >= 0) & (values[1:] < 0)
+            )
+            ends = [
+                along[:-1][crossed],
+                along[1:][crossed],
+                values[:-1][crossed],
+                values[1:][crossed],
+            ]
+            edges.append(np.column_stack([*ends, np.full(crossed.sum(), sign)]))
+    start, end, low, high, signs = np.split(
+        np.concatenate(edges), [k, 2 * k, 2 * k + 1, 2 * k + 2], axis=1
+    )
+
+    def excess_at(share: Array, which: Array) -> Array:
+        at = start[which] + share[:, None] * (end - start)[which]
+        return _excess(*test(at), signs[which, 0], alpha)
+
+    shares = _solve(excess_at, low[:, 0], high[:, 0], tolerance)
+    return np.unique(start + shares[:, None] * (end - start), axis=0)
+
+
+def _excess(estimate: Array, p_value: Array, sign: Array, alpha: float) -> Array:
+    """Twice the one-sided p-value, less α: smooth through an estimate of 0."""
+    return np.asarray(np.where(estimate * sign < 0, 2 - p_value, p_value) - alpha)
+
+
+def _solve(
+    function: Callable[[Array, Array], Array], low: Array, high: Array, tolerance: float
+) -> Array:
+    """Roots in [0, 1] of functions with these values at its ends, by the Illinois method.
+
+    SciPy's `find_root` would evaluate both ends again, and on the slow path each is an analysis.
+    """
+    kept, latest = np.zeros(len(low)), np.ones(len(low))
+    at_kept, at_latest = low.copy(), high.copy()
+    for _ in range(200):
+        open_ = np.flatnonzero((np.abs(latest - kept) > tolerance) & (np.abs(at_latest) > 1e-13))
+        if not len(open_):
+            break
+        a, b, fa, fb = kept[open_], latest[open_], at_kept[open_], at_latest[open_]
+        x = b - fb * (b - a) / (fb - fa)
+        fx = function(x, open_)
+        crossed = (fx < 0) != (fb < 0)
+        kept[open_], at_kept[open_] = np.where(crossed, b, a), np.where(crossed, fb, fa / 2)
+        latest[open_], at_latest[open_] = x, fx
+    return latest

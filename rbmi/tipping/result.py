@@ -1,0 +1,75 @@
+"""What a tipping scan finds."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+from rbmi.kernels import Array
+from rbmi.rounding import decimals_for, fixed
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+PARAMETERS = {"active": "delta_active", "control": "delta_control", "k0": "k0", "k1": "k1"}
+NUMBERS = (*PARAMETERS.values(), "estimate", "se", "p_value")
+COLUMNS = ("tipping", "arm", *NUMBERS)
+
+
+class Crossing(NamedTuple):
+    """The tipping point nearest the scenario along one parameter, the other held at the scenario's."""
+
+    parameter: str
+    value: float
+    dropouts: int  # subjects whose value at the visit a shift moves
+    dropout_mean: float | None  # their mean before the shift
+    completer_mean: float | None  # of the observed values in their arm
+
+    def text(self, sd: float) -> str:
+        return fixed(self.value, 3 if self.parameter in ("k0", "k1") else decimals_for(sd / 10))
+
+
+class Finding(NamedTuple):
+    """One active arm's scan, in brief."""
+
+    arm: str
+    start: dict[str, float]  # the scenario's own value of each parameter
+    estimate: float  # there
+    p_value: float
+    sd: float  # of the observed outcome at the visit, within arms
+    tips: bool  # whether the boundary passes through the range at all
+    crossings: list[Crossing]
+    words: str
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TippingPoints:
+    """The result of `tipping_points`: the `grid`, the `points` on the boundary, and a `summary`."""
+
+    name: str
+    findings: tuple[Finding, ...]
+    # Columns by name: `arm` as a position in `findings`, the `NUMBERS`, `lower` and `upper`.
+    grid_columns: dict[str, Array]
+    point_columns: dict[str, Array]
+
+    @property
+    def grid(self) -> "pd.DataFrame":
+        return self._frame(self.grid_columns)
+
+    @property
+    def points(self) -> "pd.DataFrame":
+        return self._frame(self.point_columns)
+
+    @property
+    def summary(self) -> str:
+        return "\n".join(finding.words for finding in self.findings)
+
+    def __repr__(self) -> str:
+        return self.summary
+
+    def _frame(self, columns: dict[str, Array]) -> "pd.DataFrame":
+        import pandas as pd
+
+        arms = pd.Index([finding.arm for finding in self.findings], dtype="str")[columns["arm"]]
+        frame = pd.DataFrame(
+            columns | {"arm": arms, "tipping": pd.array([self.name] * len(arms), "str")}
+        )
+        return frame[list(COLUMNS)]

@@ -1,0 +1,166 @@
+"""The tipping stage: a scan's grid and boundary, for each active arm."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rbmi.errors import RbmiError
+from rbmi.imputation.imputed import Imputed
+from rbmi.kernels import Array
+from rbmi.limits import within
+from rbmi.models.parameters import Draws
+from rbmi.study.settings import Analysis, Assumption, Scan
+from rbmi.tipping.boundary import boundary
+from rbmi.tipping.result import PARAMETERS, Crossing, Finding, TippingPoints
+from rbmi.tipping.surfaces import Surface, causal_surface, moved, pointwise, shift_surface
+from rbmi.tipping.words import in_words
+
+
+def as_causal(assumption: Assumption, scan: Scan) -> Assumption:
+    """The scenario under the causal model, at the k0 and k1 that a scan of them starts from.
+
+    Those of J2R are 0 and 1. Where the scenario has none they are 1 and 1, which is CIR.
+    """
+    if not assumption.needs_draws:
+        raise RbmiError(
+            f"{assumption.method} has no model, and so no k0 or k1. Scan another scenario."
+        )
+    own = [c for c in assumption.by_reason.values() if c.k0 is not None or c.k1 is not None]
+    if own or assumption.k0_column or assumption.k1_column:
+        raise RbmiError(
+            "A scan of k0 and k1 needs a scenario in which subjects have none of their own."
+        )
+    start = 0.0 if assumption.method == "J2R" and scan.k0 else 1.0
+    return assumption.but(
+        method=None if assumption.method_column else "Causal",
+        fallback=None,
+        k0=start if assumption.k0 is None else assumption.k0,
+        k1=1.0 if assumption.k1 is None else assumption.k1,
+    )
+
+
+def check(outline: Imputed, settings: Analysis, scan: Scan) -> int:
+    """Refuse a scan that cannot be run, and give the position of its visit."""
+    if set(outline.assumption.methods) <= {"observed", "NRI"}:
+        raise RbmiError(
+            f"{outline.assumption.method} imputes no value to shift. Scan another scenario."
+        )
+    if settings.model != "ancova":
+        within("grid cells without a closed form", scan.cells, "Use fewer `steps`, or ANCOVA.")
+    trial = outline.trial
+    return trial.visit_position(scan.visit, ("visit",)) if scan.visit else len(trial.visits) - 1
+
+
+def tipping(
+    imputed: Imputed, draws: Draws | None, settings: Analysis, scan: Scan, name: str
+) -> TippingPoints:
+    """Scan shifts of `imputed`; or k0 and k1, from `draws` and an outline made with `as_causal`."""
+    visit, assumption = check(imputed, settings, scan), imputed.assumption
+    if settings.model != "ancova":
+        surface = pointwise(imputed, draws, settings, visit)
+    elif scan.causal and draws:
+        surface = causal_surface(imputed, draws, settings, visit)
+    else:
+        surface = shift_surface(imputed, settings, visit)
+    origin = {"active": 0.0, "control": 0.0}
+    if scan.causal:
+        origin = {"k0": assumption.k0 or 0.0, "k1": assumption.k1 or 0.0}
+    lines = {key: np.linspace(axis.start, axis.to, axis.steps) for key, axis in scan.axes.items()}
+    grids, boundaries, findings = [], [], []
+    for arm in range(1, len(imputed.trial.arms)):
+        search = _Search(surface, arm, origin, settings)
+        grid, roots = search.over(lines)
+        grids.append(grid)
+        boundaries.append(roots)
+        along = {
+            key: roots if len(lines) == 1 else search.over({key: lines[key]})[1] for key in lines
+        }
+        findings.append(_finding(imputed, visit, search, scan, along, len(roots["arm"]) > 0))
+    joined = [
+        {key: np.concatenate([t[key] for t in each]) for key in each[0]}
+        for each in (grids, boundaries)
+    ]
+    return TippingPoints(name, tuple(findings), *joined)
+
+
+@dataclass(frozen=True)
+class _Search:
+    surface: Surface
+    arm: int
+    origin: dict[str, float]  # the scenario's own value of each parameter
+    settings: Analysis
+
+    def table(self, keys: list[str], points: Array, *, interval: bool = False) -> dict[str, Array]:
+        """Columns for (N, k) values of the parameters `keys`. An odds ratio is exponentiated."""
+        at = {key: np.full(len(points), value) for key, value in self.origin.items()}
+        at |= dict(zip(keys, points.T, strict=True))
+        pooled, p_value = self.surface(self.arm, at)
+        blank = np.full(len(points), np.nan)
+        margin = pooled.margin(self.settings.confidence) if interval else blank
+        ends = pooled.estimate + np.array([np.zeros(len(points)), -margin, margin])
+        estimate, lower, upper = np.exp(ends) if self.settings.model == "responder" else ends
+        columns = {column: at.get(key, blank) for key, column in PARAMETERS.items()}
+        results = {
+            "estimate": estimate,
+            "se": pooled.se,
+            "p_value": p_value,
+            "lower": lower,
+            "upper": upper,
+        }
+        return {"arm": np.full(len(points), self.arm - 1)} | columns | results
+
+    def over(self, lines: dict[str, Array]) -> tuple[dict[str, Array], dict[str, Array]]:
+        """The tables of the grid that the lines span, and of its boundary."""
+        keys, responder = list(lines), self.settings.model == "responder"
+        null = 1.0 if responder else 0.0
+        points = np.stack(np.meshgrid(*lines.values(), indexing="ij"), axis=-1)
+        grid = self.table(keys, points.reshape(-1, len(keys)), interval=len(keys) == 1)
+
+        def test(at: Array) -> tuple[Array, Array]:
+            found = self.table(keys, at)
+            return found["estimate"] - null, found["p_value"]
+
+        estimate, p_value = (
+            grid[key].reshape(points.shape[:-1]) for key in ("estimate", "p_value")
+        )
+        # A responder's p-value moves in small jumps, so its root is where it jumps across α.
+        tolerance = 1e-3 if responder else 1e-10
+        roots = boundary(
+            test, points, estimate - null, p_value, 1 - self.settings.confidence, tolerance
+        )
+        return grid, self.table(keys, roots)
+
+
+def _finding(
+    imputed: Imputed,
+    visit: int,
+    search: _Search,
+    scan: Scan,
+    along: dict[str, dict[str, Array]],
+    tips: bool,
+) -> Finding:
+    trial, start = imputed.trial, search.table([], np.zeros((1, 0)))
+    observed = [trial.outcome[trial.arm == arm, visit] for arm in range(len(trial.arms))]
+    observed = [values[~np.isnan(values)] for values in observed]
+    squares = sum(((values - values.mean()) ** 2).sum() for values in observed if len(values))
+    sd = float(np.sqrt(squares / max(sum(map(len, observed)) - len(observed), 1)))
+    crossings = []
+    for key, roots in along.items():
+        if len(values := roots[PARAMETERS[key]]):
+            nearest = float(values[np.abs(values - search.origin[key]).argmin()])
+            arm = search.arm if key == "active" else 0
+            dropouts = (
+                np.zeros(0)
+                if scan.causal
+                else imputed.typical()[moved(imputed, arm)[:, visit], visit]
+            )
+            means = (
+                float(v.mean()) if len(v) and len(dropouts) else None
+                for v in (dropouts, observed[arm])
+            )
+            crossings.append(Crossing(key, nearest, len(dropouts), *means))
+    estimate, p_value = float(start["estimate"][0]), float(start["p_value"][0])
+    finding = Finding(
+        trial.arms[search.arm], search.origin, estimate, p_value, sd, tips, crossings, ""
+    )
+    return finding._replace(words=in_words(finding, trial, scan, search.settings))
