@@ -12,6 +12,7 @@ LIMITS = {
     "sampler iterations": 1_000_000,
     "stored values in one scenario": 250_000_000,
     "scenarios": 1_000,
+    "simulated trials": 100_000,
     "tipping scans": 100,
     "grid cells": 1_100_000,
     "grid cells without a closed form": 3_000,

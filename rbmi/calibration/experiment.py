@@ -1,0 +1,109 @@
+"""What a simulation study asks for, and its analyses of each simulated trial."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import product
+from typing import Annotated, Any, Self
+
+from pydantic import Field, model_validator
+
+from rbmi.analysis.analyse import analyse
+from rbmi.data.ingest import ingest
+from rbmi.data.trial import Trial
+from rbmi.errors import RbmiError
+from rbmi.imputation.impute import impute
+from rbmi.imputation.imputed import Imputed
+from rbmi.kernels.streams import stream
+from rbmi.limits import LIMITS
+from rbmi.models.draw import draw
+from rbmi.models.inference import INFERENCES
+from rbmi.pooling.pool import pool
+from rbmi.simulation import Design, simulate_design
+from rbmi.study.fields import Label, Many, Settings, Whole, one_of
+from rbmi.study.settings import Analysis, Assumption, Columns, Imputation
+
+CELL = ("effect", "model", "inference", "method", "arm")
+_KEPT = ("estimate", "se", "lower", "upper", "p_value")
+
+
+class Calibration(Settings):
+    name: Label
+    design: Design = Field(default_factory=Design)
+    trials: Annotated[Whole, Field(ge=2, le=LIMITS["simulated trials"])] = 2000
+    imputations: Annotated[Whole, Field(ge=2, le=LIMITS["imputations"])] = 100
+    seed: Whole = 101
+    methods: Many[Annotated[str, one_of("MAR", "J2R", "CR", "CIR")]] = ("MAR", "J2R", "CR", "CIR")
+    models: Many[Annotated[str, one_of("by_arm", "mmrm")]] = ("by_arm", "mmrm")
+    inferences: Many[Annotated[str, one_of(*INFERENCES)]] = ("bayes", "jackknife")
+
+    @model_validator(mode="after")
+    def _one_data_set_for_all_methods(self) -> Self:
+        for key in ("after_event", "retrieved", "seed"):
+            if getattr(self.design, key) != Design.model_fields[key].default:
+                raise RbmiError("the simulation study sets this itself. Remove it", ("design", key))
+        return self
+
+    def trial_design(self, effect: bool) -> Design:
+        return (
+            self.design
+            if effect
+            else self.design.but(effects=dict.fromkeys(self.design.effects, 0.0))
+        )
+
+    def cells(self) -> Iterator[tuple[str, str, str]]:
+        """The MMRM of the observed data, then each model, inference and method."""
+        yield "none", "MMRM", "MAR"
+        yield from product(self.models, self.inferences, self.methods)
+
+
+def truth(calibration: Calibration, method: str) -> dict[str, float]:
+    """Each active arm's true difference at the last visit, if subjects follow `method` after events.
+
+    It is the effect, plus the mean of what the method adds among 200,000 subjects.
+    """
+    design = calibration.design.but(subjects=200_000, seed=calibration.seed)
+    plain, changed = (simulate_design(design.but(after_event=each)) for each in ("MAR", method))
+    last = plain["week"] == plain["week"].max()
+    added = (changed["complete"] - plain["complete"])[last].groupby(plain["arm"]).mean()
+    (_, control), *active = design.effects.items()
+    return {arm: effect - control + added[arm] for arm, effect in active}
+
+
+def simulate(calibration: Calibration, effect: bool, numbers: range) -> Iterator[dict[str, Any]]:
+    """A row per trial, cell and active arm. An analysis that refuses a trial has none for it.
+
+    Nothing is observed after an event, so one trial is a sample under every method's truth.
+    """
+    design = calibration.trial_design(effect)
+    roles = {"subject": "subject", "visit": "week", "arm": "arm", "outcome": "score"}
+    columns = Columns.of(roles | {"control": next(iter(design.effects)), "baseline": "baseline"})
+    for number in numbers:
+        seed = int(stream(calibration.seed, "trial", int(effect), number).integers(2**53))
+        with suppress(RbmiError):
+            trial = ingest(simulate_design(design.but(seed=seed)), columns)
+            for cell, row in _analyses(calibration, trial, seed):
+                labels = dict(zip(CELL, (effect, *cell, row["arm"]), strict=True))
+                yield {"trial": number} | labels | {key: row[key] for key in _KEPT}
+
+
+def _analyses(
+    calibration: Calibration, trial: Trial, seed: int
+) -> Iterator[tuple[tuple[str, ...], dict[str, Any]]]:
+    def differences(imputed: Imputed, model: str) -> list[dict[str, Any]]:
+        rows = pool(analyse(imputed, Analysis(model=model), "", [len(trial.visits) - 1]))
+        return [row for row in rows if row["parameter"] == "difference"]
+
+    with suppress(RbmiError):
+        observed = impute(trial, Imputation(), Assumption(method="observed"), None)
+        yield from ((next(calibration.cells()), row) for row in differences(observed, "mmrm"))
+    for model, inference in product(calibration.models, calibration.inferences):
+        settings = Imputation(
+            model=model, inference=inference, imputations=calibration.imputations, seed=seed
+        )
+        with suppress(RbmiError):
+            draws = draw(trial, settings)
+            for method in calibration.methods:
+                imputed = impute(trial, settings, Assumption(method=method), draws)
+                yield from (
+                    ((model, inference, method), row) for row in differences(imputed, "ancova")
+                )

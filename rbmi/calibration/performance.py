@@ -1,0 +1,102 @@
+"""From each trial's estimates to bias, standard errors and error rates, with Monte Carlo errors."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rbmi.calibration.experiment import CELL, Calibration, truth
+from rbmi.errors import RbmiError
+from rbmi.report.blocks import Column, Table, words
+from rbmi.rounding import decimals_for, fixed
+
+_MEASURES = ("bias", "empirical_se", "estimated_se", "coverage", "rejection")
+
+
+def performance(calibration: Calibration, estimates: pd.DataFrame) -> pd.DataFrame:
+    """A row per cell. `rejection` is the type I error with no effect, and the power with one."""
+    truths = {method: truth(calibration, method) for method in {"MAR", *calibration.methods}}
+    groups = {tuple(key): rows for key, rows in estimates.groupby(list(CELL))}
+    table = []
+    for effect in (False, True):
+        for cell in calibration.cells():
+            for arm, value in truths[cell[2]].items():
+                key, true = (effect, *cell, arm), value if effect else 0.0
+                if len(rows := groups.get(key, estimates[:0])) < 2:
+                    raise RbmiError(
+                        f"{' '.join(cell)} refuses nearly every trial. Use more `subjects`."
+                    )
+                counts = {
+                    "trials": len(rows),
+                    "refused": calibration.trials - len(rows),
+                    "truth": true,
+                }
+                table.append(dict(zip(CELL, key, strict=True)) | counts | _measures(rows, true))
+    return pd.DataFrame(table)
+
+
+def _measures(rows: pd.DataFrame, true: float) -> dict[str, float]:
+    n, spread, variance = len(rows), rows["estimate"].std(), rows["se"] ** 2
+    rates = [
+        ((rows["lower"] <= true) & (true <= rows["upper"])).mean(),
+        (rows["p_value"] < 0.05).mean(),
+    ]
+    pairs = [
+        (rows["estimate"].mean() - true, spread / np.sqrt(n)),
+        (spread, spread / np.sqrt(2 * (n - 1))),
+        (np.sqrt(variance.mean()), variance.std() / np.sqrt(4 * n * variance.mean())),
+        *((rate, np.sqrt(rate * (1 - rate) / n)) for rate in rates),
+    ]
+    named = zip(_MEASURES, pairs, strict=True)
+    return {
+        name + end: value
+        for name, pair in named
+        for end, value in zip(("", "_mcse"), pair, strict=True)
+    }
+
+
+def tables(calibration: Calibration, measured: pd.DataFrame) -> list[Table]:
+    decimals, control = (
+        decimals_for(measured["bias_mcse"].min()),
+        next(iter(calibration.design.effects)),
+    )
+
+    def cells(row: Any) -> list[str]:
+        shown = [
+            f"{fixed(scale * row[name], digits)} ({fixed(scale * row[name + '_mcse'], digits)})"
+            for name, (scale, digits) in zip(
+                _MEASURES, [(1, decimals)] * 3 + [(100, 1)] * 2, strict=True
+            )
+        ]
+        analysis = (
+            "MMRM, observed data"
+            if row["model"] == "none"
+            else f"{row['model']}, {row['inference']}"
+        )
+        return [analysis, row["method"], str(row["trials"]), fixed(row["truth"], 2), *shown]
+
+    return [
+        Table(
+            f"{arm} against {control}, with {'a' if effect else 'no'} true effect",
+            [
+                *(
+                    words("Analysis", 1.3),
+                    words("Method", 1),
+                    Column("Trials", 0.8),
+                    Column("Truth", 0.8),
+                ),
+                *(Column(title, 1.8) for title in ("Bias", "Empirical SE", "Estimated SE")),
+                *(
+                    Column("Coverage, %", 1.5),
+                    Column("Power, %" if effect else "Type I error, %", 1.5),
+                ),
+            ],
+            [cells(row) for _, row in rows.iterrows()],
+            [
+                "Monte Carlo errors are in brackets. Intervals are 95%, and tests two-sided at 5%. Trials: "
+                f"those analysed, of {calibration.trials}. Estimated SE: the root of the mean variance."
+            ],
+            shared=1,
+        )
+        for (effect, arm), rows in measured.groupby(["effect", "arm"], sort=False)
+    ]

@@ -1,0 +1,1 @@
+"""Comparing this installation with stored results of SAS and the R packages."""

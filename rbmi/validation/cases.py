@@ -1,0 +1,236 @@
+"""Each row of a stored file as a case: how to compute it here, and how close it must come."""
+
+import csv
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from decimal import Decimal
+from pathlib import Path
+from statistics import NormalDist
+from typing import Any, NamedTuple
+
+from rbmi.api import analyse, impute, pool, tipping_points
+from rbmi.imputation.imputed import Imputed
+from rbmi.mmrm.fit import fit_mmrm
+from rbmi.validation.data_sets import SETTINGS, DataSets
+
+REFERENCE = Path(__file__).with_name("reference")
+Stored = dict[str, str]
+
+
+class Check(NamedTuple):
+    quantity: str
+    expected: float
+    actual: float
+    tolerance: float
+
+    @property
+    def passed(self) -> bool:
+        return bool(abs(self.actual - self.expected) <= self.tolerance)
+
+
+def _share(row: Stored, quantity: str, actual: float, share: float) -> Check:
+    return Check(quantity, float(row[quantity]), actual, share * abs(float(row[quantity])))
+
+
+def _last(imputed: Imputed, arm: str, parameter: str = "difference", **analysis: Any) -> Any:
+    table = pool(analyse(imputed, **analysis))
+    return table[(table["parameter"] == parameter) & (table["arm"] == arm)].iloc[-1]
+
+
+def _monte_carlo(row: Stored, found: Any) -> Iterator[Check]:
+    combined = math.hypot(float(row["mcse"]), found["mcse"])
+    yield Check("estimate", float(row["estimate"]), found["estimate"], 4 * combined)
+    yield _share(row, "se", found["se"], 0.04)
+
+
+def _by_arm(row: Stored, data: DataSets) -> Iterator[Check]:
+    scenario, causal = row["scenario"], {"k0": 0.7, "k1": 0.9}
+    reasons = ["Lack of efficacy", "Rescue medication"] if scenario == "hybrid" else []
+    draws = data.draws(row["data"], {}, imputations=4000, baseline_reasons=reasons)
+    visits = len(draws.trial.visits)
+    delta = {"values": [0.5, 0.5, 1, 1, 2][:visits], "lag": [1, -0.5, 0.25, 0, 0][:visits]}
+    special: dict[str, dict[str, Any]] = {
+        "Causal": {"method": "Causal", **causal},
+        "J2R-other": {"method": "J2R"},
+        "J2R-delta": {"method": "J2R", "delta": delta},
+        "hybrid": {"method": "MAR"},
+        "per-subject": {"method_column": "methodcol", "reference_column": "referencecol", **causal},
+    }
+    imputed = impute(
+        draws, reference=row["reference"] or None, **special.get(scenario, {"method": scenario})
+    )
+    return _monte_carlo(row, _last(imputed, row["arm"]))
+
+
+def _five_macros(row: Stored, data: DataSets) -> Iterator[Check]:
+    draws = data.draws("dia_antidepressant", {}, model="mmrm", imputations=4000)
+    return _monte_carlo(row, _last(impute(draws, method=row["method"]), "DRUG"))
+
+
+def _tipping(row: Stored, data: DataSets) -> Iterator[Check]:
+    draws = data.draws(
+        "dia_antidepressant", {"covariates": ["GENDER"]}, model="mmrm", imputations=5000
+    )
+    shift = float(row["delta"])
+    found = tipping_points(draws, method=row["method"], active=(shift, shift + 1, 2)).grid_columns
+    for quantity in filter(row.get, ("estimate", "lower", "upper")):
+        yield Check(quantity, float(row[quantity]), found[quantity][0], 0.04)
+    # The p-value may differ by as much as that tolerance of the estimate moves it.
+    slope = 2 * NormalDist().pdf(found["estimate"][0] / found["se"][0]) / found["se"][0]
+    yield Check("p_value", float(row["p_value"]), found["p_value"][0], 0.04 * slope)
+
+
+def _jackknife(row: Stored, data: DataSets) -> Iterator[Check]:
+    changes: dict[str, Any] = {"outcome": row["outcome"]}
+    settings = {key: row[key] for key in ("covariance", "covariance_by_arm")}
+    by_visit = None
+    if row["data"] == "three_arm":
+        changes |= {"covariates": ["sex"], "event_visit": "ice_week"}
+        by_visit = ["baseline", "sex"]
+    draws = data.draws(
+        row["data"], changes, model="mmrm", inference="jackknife", by_visit=by_visit, **settings
+    )
+    found = _last(impute(draws, method=row["method"]), row["arm"])
+    yield _share(row, "estimate", found["estimate"], 0.001)
+    yield _share(row, "se", found["se"], 0.002)
+
+
+_FORMULAS = {
+    "fev": "FEV1 ~ ARMCD",
+    "dia_antidepressant": "CHANGE ~ BASVAL * VISIT + THERAPY * VISIT",
+    "three_arm": "score ~ baseline * week + arm * week + sex + region",
+    "phase3_adam": "CHG ~ BASE * AVISITN + TRT01P * AVISITN + SEX + REGION",
+}
+_STANDARD_ERRORS = {
+    "se_kr": "kenward_roger",
+    "se_model": "satterthwaite",
+    "se_kr_linear": "kenward_roger_linear",
+}
+
+
+def _mmrm(row: Stored, data: DataSets) -> Iterator[Check]:
+    frame, roles = data.frame(row["data"]), SETTINGS[row["data"]]
+    if "PARAMCD" in frame:
+        frame = frame[frame["PARAMCD"] == "SCORE"]
+    columns = {key: roles[key] for key in ("subject", "visit", "arm", "control")}
+    for quantity in filter(row.get, _STANDARD_ERRORS):
+        options: dict[str, Any] = {
+            "covariance": row["covariance"],
+            "df": _STANDARD_ERRORS[quantity],
+        }
+        fit = fit_mmrm(frame, _FORMULAS[row["data"]], **columns, **options)
+        table = fit.differences()
+        found = table[table["arm"] == row.get("arm", table["arm"].iloc[-1])].iloc[-1]
+        yield _share(row, quantity, found["se"], 0.0005)
+    yield _share(row, "estimate", found["estimate"], 0.0005)
+    yield _share(row, "df", found["df"], 0.005)
+    yield _share(row, "minus_2_reml_loglik", -2 * fit.log_likelihood, 0.0005)
+    if "f_den_df" in row:
+        test: Any = fit.type3().loc[f"{roles['arm']}:{roles['visit']}"]
+        yield _share(row, "f_arm_by_visit", test["f"], 0.0005)
+        yield _share(row, "f_den_df", test["den_df"], 0.005)
+
+
+def _single(row: Stored, data: DataSets) -> Iterator[Check]:
+    parameter, _, arm = row["parameter"].partition(" ")
+    changes: dict[str, Any] = {"covariates": ["SEX", "REGION"]}
+    analysis: dict[str, Any] = {}
+    if row["method"] == "NRI":
+        changes = {
+            "where": {"PARAMCD": "RESP"},
+            "outcome": "AVAL",
+            "baseline": None,
+            "outcome_is_change": False,
+        }
+        analysis = {"model": "responder", "strata": ["REGION"]}
+    reasons = ["Adverse event", "Lack of efficacy"]
+    imputed = impute(
+        data.trial("phase3_adam", **changes), method=row["method"], baseline_reasons=reasons
+    )
+    found = _last(imputed, arm or "Treatment", parameter, **analysis)
+    for quantity in filter(row.get, ("n", "estimate", "se", "p_value")):
+        last_digit = 10.0 ** int(Decimal(row[quantity]).as_tuple().exponent)
+        yield Check(quantity, float(row[quantity]), found[quantity], last_digit / 2)
+
+
+class Collection(NamedTuple):
+    title: str
+    source: str  # a file's own `source` column is more exact
+    tolerance: str
+    labels: tuple[str, ...]  # the columns that name a case
+    compute: Callable[[Stored, DataSets], Iterator[Check]]
+
+
+_RANDOM = "Estimate: 4 combined Monte Carlo errors, with 4,000 imputations. SE: 4%."
+_EXACT = "0.05%; degrees of freedom 0.5%."
+COLLECTIONS = {
+    "by_arm": Collection(
+        "Reference-based imputation, by_arm model",
+        "",
+        _RANDOM,
+        ("data", "scenario", "arm", "source"),
+        _by_arm,
+    ),
+    "five_macros": Collection(
+        "Reference-based imputation, mmrm model",
+        "SAS five macros",
+        _RANDOM,
+        ("method",),
+        _five_macros,
+    ),
+    "jackknife": Collection(
+        "Conditional mean imputation with the jackknife",
+        "R rbmi 1.6",
+        "Estimate 0.1%; SE 0.2%.",
+        ("data", "outcome", "method", "covariance", "covariance_by_arm", "arm"),
+        _jackknife,
+    ),
+    "mmrm_sas": Collection(
+        "MMRM against SAS", "SAS PROC MIXED", _EXACT, ("data", "covariance"), _mmrm
+    ),
+    "mmrm_r": Collection(
+        "MMRM against R", "R mmrm 0.3.18", _EXACT, ("data", "covariance", "arm"), _mmrm
+    ),
+    "single_imputation": Collection(
+        "Carry-forward and non-responder imputation",
+        "pandas and statsmodels",
+        "The digits stored.",
+        ("method", "parameter"),
+        _single,
+    ),
+    "tipping_sas": Collection(
+        "Tipping-point shifts",
+        "SAS five macros (CAMIS)",
+        "0.04, with 5,000 imputations; for p, what 0.04 moves it by.",
+        ("method", "delta"),
+        _tipping,
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Case:
+    collection: str
+    row: Stored
+
+    @property
+    def name(self) -> str:
+        named = {"True": "by arm", "False": ""}
+        labels = (
+            named.get(self.row[key], self.row[key]) for key in COLLECTIONS[self.collection].labels
+        )
+        return ", ".join(filter(None, labels))
+
+    @property
+    def source(self) -> str:
+        return self.row.get("source", COLLECTIONS[self.collection].source)
+
+    def run(self, data: DataSets) -> list[Check]:
+        return list(COLLECTIONS[self.collection].compute(self.row, data))
+
+
+def cases(folder: Path = REFERENCE) -> Iterator[Case]:
+    for collection in COLLECTIONS:
+        for row in csv.DictReader((folder / f"{collection}.csv").read_text().splitlines()):
+            yield Case(collection, row)

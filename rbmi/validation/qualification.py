@@ -1,0 +1,110 @@
+"""`rbmi validate`: run every stored case, and write the qualification report."""
+
+import datetime
+import platform
+import warnings
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+
+from rbmi.campaign.plan import software
+from rbmi.errors import RbmiError, counted
+from rbmi.files import disk
+from rbmi.files.spreadsheet import csv_text
+from rbmi.report.blocks import Column, Document, Paragraph, Section, Table, words
+from rbmi.report.render import render
+from rbmi.validation.cases import COLLECTIONS, REFERENCE, Case, cases
+from rbmi.validation.data_sets import DataSets, NotRun
+
+_COLUMNS = [
+    *(words("Case", 2.5), words("Source", 1.7), words("Quantity", 2.2)),
+    *(
+        Column("Expected", 1.4),
+        Column("Actual", 1.6),
+        Column("Tolerance", 1.2),
+        Column("Result", 1.0),
+    ),
+]
+PASS, FAIL, NOT_RUN = "pass", "FAIL", "not run"
+
+
+def qualify(public: Path | None, folder: Path, reference: Path = REFERENCE) -> tuple[bool, str]:
+    """Whether all that ran has passed, and a summary."""
+    if public is not None and not public.is_dir():
+        raise RbmiError(f"There is no folder '{public}'.")
+    data = DataSets(public)
+    rows: dict[str, list[list[str]]] = {name: [] for name in COLLECTIONS}
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        for case in cases(reference):
+            rows[case.collection] += _rows(case, data)
+    every = [[name, *row] for name, own in rows.items() for row in own]
+    tally = Counter(row[-1] for row in every)
+    problems = [
+        *_altered(reference),
+        *(f"{r[0]}: {r[1]}: {r[3]} failed." for r in every if r[-1] == FAIL),
+    ]
+    verdict = f"{'FAILED' if problems else 'Passed'}: {tally[PASS]} values agree and {tally[FAIL]} do not."
+    if tally[NOT_RUN]:
+        verdict += f" Not run: {counted(tally[NOT_RUN], 'case')} on public data, whose folder --data gives."
+    files = render(_document(verdict, problems, rows), {"html", "pdf"})
+    files["checks.csv"] = csv_text([["Collection", *(c.title for c in _COLUMNS)], *every]).encode()
+    for name, content in files.items():
+        disk.write(folder / name, content)
+    return not problems, "\n".join([*problems, verdict, f"Report: {folder / 'report.html'}"])
+
+
+def _rows(case: Case, data: DataSets) -> list[list[str]]:
+    start = [case.name.removesuffix(f", {case.source}"), case.source]
+    try:
+        checks = case.run(data)
+    except NotRun as reason:
+        return [[*start, str(reason), "", "", "", NOT_RUN]]
+    except (ValueError, LookupError) as error:
+        return [[*start, str(error), "", "", "", FAIL]]
+    return [
+        [
+            *start,
+            c.quantity,
+            f"{c.expected:.9g}",
+            f"{c.actual:.7g}",
+            f"{c.tolerance:.2g}",
+            PASS if c.passed else FAIL,
+        ]
+        for c in checks
+    ]
+
+
+def _altered(reference: Path) -> Iterator[str]:
+    """A stored value that was changed within its tolerance would otherwise pass."""
+    for line in (reference / "SHA256SUMS").read_text().splitlines():
+        digest, name = line.split()
+        if disk.digest(reference / name) != digest:
+            yield f"The stored results in {name} have been altered."
+
+
+def _document(verdict: str, problems: list[str], rows: dict[str, list[list[str]]]) -> Document:
+    system = [["Python", platform.python_version()], ["System", platform.platform()]]
+    today = ["Run on", datetime.date.today().isoformat()]
+    installation = [today, *system, *map(list, software().items())]
+    tables = [
+        Table(
+            collection.title, _COLUMNS, rows[name], [f"Tolerance: {collection.tolerance}"], shared=2
+        )
+        for name, collection in COLLECTIONS.items()
+    ]
+    sections = [
+        Section(
+            "Conclusion", [Paragraph(verdict, "lead"), *(Paragraph(p, "warning") for p in problems)]
+        ),
+        Section(
+            "Installation",
+            [Table("What was tested", [words("Part", 1), words("Version", 3)], installation)],
+        ),
+        Section("Comparisons at the last visit", tables),
+    ]
+    return Document(
+        "Qualification of rbmi",
+        "Comparison with stored results of other software",
+        "Source: rbmi validate.",
+        sections,
+    )
