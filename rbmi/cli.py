@@ -1,6 +1,7 @@
 """The `rbmi` command. Status 2 is a mistake in the input; 1 a failed check or run; 130 Ctrl-C."""
 
 import argparse
+import gc
 import io
 import shlex
 import sys
@@ -16,6 +17,7 @@ Arguments = argparse.Namespace
 
 def main(argv: Sequence[str] | None = None) -> int:
     one_thread()
+    gc.set_threshold(200_000)  # loading libraries makes many objects, and no garbage
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

@@ -5,12 +5,14 @@ import shutil
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-
-from filelock import BaseFileLock, FileLock, Timeout
+from typing import TYPE_CHECKING
 
 from rbmi.campaign.plan import Job, Plan
 from rbmi.errors import RbmiError
 from rbmi.files import disk
+
+if TYPE_CHECKING:
+    from filelock import BaseFileLock
 
 STAGES = ("ingest", "draws", "impute", "analyse", "tipping", "pool", "report", "simulate")
 REPORTS = ("report.html", "report.pdf", "summary.txt", "tables")
@@ -58,8 +60,10 @@ class Folder:
         """Why a job refused its input."""
         return self.work / "errors" / f"{job.name}.txt"
 
-    def lock(self) -> BaseFileLock:
+    def lock(self) -> "BaseFileLock":
         """The operating system frees this lock when its process ends, however that comes about."""
+        from filelock import FileLock, Timeout
+
         self.work.mkdir(parents=True, exist_ok=True)
         lock = FileLock(self.work / "lock", thread_local=False)
         try:

@@ -1,5 +1,6 @@
 """One job, as its own process: `python -m rbmi.campaign.job FOLDER JOB`."""
 
+import gc
 import json
 import os
 import sys
@@ -7,11 +8,11 @@ import time
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from importlib import import_module
-from importlib.abc import MetaPathFinder
 from pathlib import Path
 
 from rbmi.campaign.folder import Folder
 from rbmi.campaign.plan import Job, Plan
+from rbmi.campaign.warm import hand_over
 from rbmi.errors import RbmiError
 from rbmi.files import disk
 
@@ -53,7 +54,7 @@ def one_thread() -> None:
         os.environ[f"{library}_THREADS"] = "1"
 
 
-class _WithoutPandas(MetaPathFinder):
+class _WithoutPandas:
     """PyArrow imports pandas if it can, which takes longer than most jobs do."""
 
     def find_spec(self, name: str, *_: object, **__: object) -> None:
@@ -66,7 +67,7 @@ def main(name: str, job_name: str) -> int:
     start, folder = time.perf_counter(), Folder(Path(), name)
     plan = Plan.read(folder.plan)
     job = plan.jobs[job_name]
-    if job.stage not in _USES_PANDAS:
+    if job.stage not in _USES_PANDAS and "pandas" not in sys.modules:
         sys.meta_path.insert(0, _WithoutPandas())
     try:
         execute(folder, plan, job)
@@ -83,4 +84,9 @@ def main(name: str, job_name: str) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main(*sys.argv[1:]))
+    # Most jobs take less time than the interpreter would spend on collecting and on shutting down.
+    gc.set_threshold(200_000)
+    if (status := hand_over(sys.argv[1:])) is None:
+        status = main(*sys.argv[1:])
+    sys.stdout.flush()
+    os._exit(status)

@@ -4,7 +4,6 @@ import json
 import math
 from dataclasses import asdict, dataclass, field
 from functools import cache
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +24,8 @@ _SMALL = 60  # seconds; a job this short is not worth a place of its own in a cl
 @cache
 def software() -> dict[str, str]:
     """The versions that results depend on. The code's digest tells builds of one version apart."""
+    from importlib.metadata import version
+
     package = Path(rbmi.__file__).parent
     sources = sorted([*package.rglob("*.py"), *package.rglob("*.j2")])
     code = disk.digest_of([disk.digest(path) for path in sources])[:16]

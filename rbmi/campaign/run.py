@@ -6,13 +6,14 @@ import sys
 import threading
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import chdir, contextmanager, suppress
+from contextlib import chdir, contextmanager, nullcontext, suppress
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TextIO
 
 from rbmi.campaign.prepare import Prepared, prepare
 from rbmi.campaign.snakefile import complaints, config_argument
+from rbmi.campaign.warm import serving
 from rbmi.errors import RbmiError
 from rbmi.files.disk import shipped
 
@@ -44,7 +45,8 @@ def run(
         arguments += ["--config", config_argument(folder.name), "--directory", str(root.absolute())]
         log = (folder.results / "logs" / "snakemake.log").absolute()
         log.parent.mkdir(exist_ok=True)
-        with _output_to(log) as terminal, _progress(prepared, terminal):
+        local = serving(root) if profile in (None, "local") else nullcontext()
+        with _output_to(log) as terminal, _progress(prepared, terminal), local:
             succeeded = _snakemake([*arguments, *extra], root)
         if not succeeded:
             raise _failure(prepared, study, log)

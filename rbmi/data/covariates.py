@@ -1,7 +1,8 @@
 """Covariates as columns of numbers."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -23,7 +24,8 @@ class Covariates:
     notes: tuple[Note, ...]
 
 
-def covariates(trial: Trial, names: Sequence[str] | None = None, key: Key = ()) -> Covariates:
+@lru_cache(maxsize=8)
+def covariates(trial: Trial, names: tuple[str, ...] | None = None, key: Key = ()) -> Covariates:
     """The baseline and the named columns, by default those of `data.covariates`.
 
     Columns and levels are ordered by their values in the subjects' order. So neither their names

@@ -3,7 +3,6 @@
 import hashlib
 import json
 import os
-import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,7 +14,7 @@ PARTIAL = ".partial"
 def whole(path: Path) -> Iterator[Path]:
     """Give a scratch path beside `path`, which takes its place only if the block ends well."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    scratch = path.with_name(f".{uuid.uuid4().hex}{PARTIAL}")
+    scratch = path.with_name(f".{os.urandom(8).hex()}{PARTIAL}")
     try:
         yield scratch
         with scratch.open("rb+") as written:

@@ -30,7 +30,9 @@ def write(path: Path, tables: Iterable[Mapping[str, Any]], about: Mapping[str, A
                     write_statistics=False,
                     write_page_checksum=True,
                 )
-            writer.write_table(table.cast(writer.schema), row_group_size=max(len(table), 1))
+            if not table.schema.equals(writer.schema):
+                table = table.cast(writer.schema)
+            writer.write_table(table, row_group_size=max(len(table), 1))
         assert writer is not None
         writer.add_key_value_metadata({"rbmi": json.dumps(about)})
     finally:
@@ -83,5 +85,5 @@ def array(table: Any, name: str) -> Array:
     """A column, with a list per row as a matrix."""
     column = table[name].combine_chunks()
     if pa.types.is_fixed_size_list(column.type):
-        return column.flatten().to_numpy(zero_copy_only=False).reshape(-1, column.type.list_size)
+        return column.values.to_numpy(zero_copy_only=False).reshape(-1, column.type.list_size)
     return column.to_numpy(zero_copy_only=False)

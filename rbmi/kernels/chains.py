@@ -8,8 +8,8 @@ import numpy as np
 
 from rbmi.kernels import Array
 
-CHAINS = 20
-_SHORTEST = 20  # kept draws per chain, so that a few imputations have diagnostics too
+CHAINS = 32
+_SHORTEST = 24  # kept draws per chain, so that a few imputations have diagnostics too
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,8 @@ SINGULAR = 1e-11
 
 def cholesky(matrices: Array) -> Array:
     """Lower factors of (..., k, k) matrices: NaN where one is not clearly positive definite."""
+    if matrices.shape[-1] == 1:  # the commonest case, a subject with one gap
+        return np.sqrt(np.where(matrices > 0, matrices, np.nan))
     try:
         factors = np.linalg.cholesky(matrices)
     except np.linalg.LinAlgError:

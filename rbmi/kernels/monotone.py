@@ -7,6 +7,7 @@ be observed at j or later. A *gap* is a missing value that the subject reaches.
 """
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -111,6 +112,7 @@ class Monotone:
         return self.gappy_products(filled * np.sqrt(weights[:, self.gappy, None])) + spread
 
 
+@cache
 def _own_columns(visits: int, p: int) -> Array:
     """(T, p): the columns of each visit's regression, its response included."""
     return np.tri(visits, p, p - visits, dtype=bool)

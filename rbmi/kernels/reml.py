@@ -21,6 +21,7 @@ from rbmi.kernels.products import Products
 _ITERATIONS, _HALVINGS = 100, 30
 # On the Newton decrement g'H⁻¹g. One more step follows, which roughly squares what error is left.
 _CONVERGED = 1e-7
+_GUIDED, _GUIDED_END = 12, 1e-11  # another data set's Hessian only shrinks it, so must go further
 _NEAR = 2.0  # further off than this, Fisher scoring is the safer and cheaper step
 
 
@@ -163,13 +164,18 @@ class Likelihood:
         return np.asarray((hessian + hessian.mT) / 2)
 
 
-def maximise(data: Products, structure: Structure, reml: bool, start: Array) -> Array:
-    """θ at a proper maximum for each data set, from one `start` (G, r). NaN where none is found."""
+def maximise(
+    data: Products, structure: Structure, reml: bool, start: Array, guide: Array | None = None
+) -> Array:
+    """θ at a proper maximum for each data set, from one `start` (G, r). NaN where none is found.
+
+    `guide` is the inverse Hessian of a data set much like these. It saves computing their own.
+    """
     found = np.full((len(data.sums), *start.shape), np.nan)
     point = Likelihood.at(data, structure, reml, np.broadcast_to(start, found.shape))
     active = np.arange(len(found))
-    for _ in range(_ITERATIONS):
-        step, done = _step(point)
+    for iteration in range(_ITERATIONS):
+        step, done = _step(point, guide if iteration < _GUIDED else None)
         found[active[done]] = (point.theta + step)[done]
         going = np.flatnonzero(~done & np.isfinite(step).all(axis=(1, 2)))
         if not len(going):
@@ -178,16 +184,18 @@ def maximise(data: Products, structure: Structure, reml: bool, start: Array) -> 
     return found
 
 
-def _step(point: Likelihood) -> tuple[Array, Array]:
+def _step(point: Likelihood, guide: Array | None) -> tuple[Array, Array]:
     """The step to take, and whether it is the last."""
     step = -np.matvec(invert(point.scoring)[0], point.gradient)
     done = np.zeros(len(step), dtype=bool)
     near = -np.vecdot(step, point.gradient) < _NEAR
     if near.any():
-        newton = -np.matvec(invert(point.hessian)[0], point.gradient)
+        newton = -np.matvec(invert(point.hessian)[0] if guide is None else guide, point.gradient)
         usable = near & np.isfinite(newton).all(axis=1)
         step[usable] = newton[usable]
-        done = usable & (-np.vecdot(step, point.gradient) < _CONVERGED)
+        done = usable & (
+            -np.vecdot(step, point.gradient) < (_CONVERGED if guide is None else _GUIDED_END)
+        )
     return step.reshape(point.theta.shape), done
 
 

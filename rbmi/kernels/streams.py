@@ -2,16 +2,27 @@
 
 import hashlib
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from numpy.random.bit_generator import ISeedSequence
 
 from rbmi.kernels import Array
 
 
+class _Digest(ISeedSequence):
+    """A generator's state straight from a hash. `SeedSequence` would mix it again, slowly."""
+
+    def __init__(self, key: bytes) -> None:
+        self.digest = hashlib.blake2b(key).digest()
+
+    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Array:
+        return np.frombuffer(self.digest, np.dtype(dtype).newbyteorder("<"), n_words).astype(dtype)
+
+
 def stream(seed: int, *identity: str | int) -> np.random.Generator:
     key = "\0".join(map(str, (seed, *identity))).encode()
-    entropy = int.from_bytes(hashlib.blake2b(key, digest_size=16).digest(), "little")
-    return np.random.Generator(np.random.PCG64(entropy))
+    return np.random.Generator(np.random.PCG64(_Digest(key)))  # type: ignore[arg-type]
 
 
 def cell_noise(seed: int, subjects: Sequence[str], visits: Sequence[int], draws: int) -> Array:

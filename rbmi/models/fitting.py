@@ -9,6 +9,7 @@ import numpy as np
 from rbmi.errors import Note, RbmiError
 from rbmi.kernels import Array
 from rbmi.kernels.covariance import AUTO, STRUCTURES, Structure
+from rbmi.kernels.linalg import invert
 from rbmi.kernels.products import Design, Patterns
 from rbmi.kernels.reml import Likelihood, maximise
 
@@ -89,14 +90,21 @@ class Model:
         residuals = self.residuals
         if outcome is not None:
             residuals = outcome - self.patterns.design.predict(self.first)
-        return self._fit(fit.structure, fit.theta[0], residuals, weights)
+        one_out = weights is not None and (weights != 1).sum(axis=1).max() <= 1
+        guide = invert(fit.hessian)[0] if one_out else None
+        return self._fit(fit.structure, fit.theta[0], residuals, weights, guide)
 
     def _fit(
-        self, structure: Structure, start: Array, outcome: Array, weights: Array | None
+        self,
+        structure: Structure,
+        start: Array,
+        outcome: Array,
+        weights: Array | None,
+        guide: Array | None = None,
     ) -> Likelihood:
         data = self.patterns.products(outcome, weights)
         with np.errstate(all="ignore"):  # an invalid θ is NaN, and the search steps back from it
-            theta = maximise(data, structure, self.reml, start)
+            theta = maximise(data, structure, self.reml, start, guide)
             return Likelihood.at(data, structure, self.reml, theta)
 
 

@@ -1,0 +1,110 @@
+"""A process that has loaded the libraries, from which a local run forks its jobs.
+
+Loading NumPy, Arrow and the rest takes several times as long as a typical job. So `rbmi run` loads
+them once, while Snakemake starts, and a job's command hands its work over. Each job is still a
+process of its own. On a cluster, under plain `snakemake` and off Linux, the command does the work.
+"""
+
+import gc
+import os
+import select
+import signal
+import socket
+import subprocess
+import sys
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from importlib import import_module
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+_ADDRESS = "RBMI_WARM_SOCKET"
+_PRELOADED = (
+    "campaign.stages",
+    "campaign.publish",
+    "campaign.planning",
+    "files.tables",
+    "data.ingest",
+    "report.report",
+)
+
+
+@contextmanager
+def serving(root: Path) -> Iterator[None]:
+    """While this lasts, the jobs of this process's children are forked in `root`."""
+    with TemporaryDirectory() as private:  # which no other user can enter
+        address = str(Path(private, "jobs"))
+        if sys.platform != "linux" or len(address.encode()) > 100:
+            yield
+            return
+        with socket.socket(socket.AF_UNIX) as listener:
+            listener.bind(address)
+            listener.listen(1024)
+            command = [sys.executable, "-P", "-m", __name__, str(listener.fileno())]
+            server = subprocess.Popen(
+                command, cwd=root, stdin=subprocess.PIPE, pass_fds=[listener.fileno()]
+            )
+        os.environ[_ADDRESS] = address
+        try:
+            yield
+        finally:
+            del os.environ[_ADDRESS]
+            server.communicate()
+
+
+def hand_over(arguments: list[str]) -> int | None:
+    """Have a job run there, with this process's output. None if there is no such process."""
+    if _ADDRESS not in os.environ:
+        return None
+    with socket.socket(socket.AF_UNIX) as connection:
+        try:
+            connection.connect(os.environ[_ADDRESS])
+        except OSError:
+            return None
+        socket.send_fds(connection, ["\0".join(arguments).encode()], [sys.stderr.fileno()])
+        status = connection.recv(1)
+    if not status:
+        print("The job was killed, perhaps for want of memory.", file=sys.stderr)
+    return status[0] if status else 1
+
+
+def _serve(listener: socket.socket, run: Callable[..., int]) -> None:
+    """Until standard input closes, as it does when `rbmi run` ends in any way."""
+    jobs: set[int] = set()
+    while sys.stdin not in select.select([listener, sys.stdin], [], [])[0]:
+        with listener.accept()[0] as connection:
+            if not (child := os.fork()):
+                _work(connection, run)
+        jobs = {job for job in (*jobs, child) if not os.waitpid(job, os.WNOHANG)[0]}
+    for job in jobs:
+        os.kill(job, signal.SIGKILL)
+        os.waitpid(job, 0)
+
+
+def _work(connection: socket.socket, run: Callable[..., int]) -> None:
+    status = 1
+    try:
+        message, (log,), _, _ = socket.recv_fds(connection, 4096, 1)
+        os.dup2(log, 1)
+        os.dup2(log, 2)
+        status = run(*message.decode().split("\0"))
+    except Exception:
+        traceback.print_exc()
+    finally:
+        with suppress(OSError):
+            sys.stdout.flush()
+            connection.send(bytes([status]))
+        os._exit(0)
+
+
+if __name__ == "__main__":
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    gc.set_threshold(200_000)
+    for module in _PRELOADED:
+        import_module(f"rbmi.{module}")
+    for model in ("Study", "Columns", "Assumption"):
+        getattr(import_module("rbmi.study.settings"), model).model_rebuild()
+    gc.freeze()
+    _serve(socket.socket(fileno=int(sys.argv[1])), import_module("rbmi.campaign.job").main)
+    os._exit(0)
