@@ -10,9 +10,9 @@ from rbmi.study.settings import Analysis
 
 
 def account(imputed: Imputed, settings: Analysis) -> dict[str, Any]:
-    """Counts for the analysis of the last visit, and the means of the values filled after events."""
+    """Counts for the last visit's analysis, and the means of the values filled after events."""
     trial, origin, typical = imputed.trial, imputed.origin, imputed.typical()
-    some = imputed.available.any(axis=1)
+    some = imputed.included
     analysed = some if settings.model == "mmrm" else imputed.available[:, -1]
     marks = {
         "population": np.ones(len(origin), dtype=bool),

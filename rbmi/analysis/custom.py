@@ -36,8 +36,8 @@ def _read(result: Any, subjects: int) -> tuple[dict[str, tuple[float, ...]], int
     if hasattr(result, "params") and hasattr(result, "bse"):
         df = result.df_resid if getattr(result, "use_t", False) else np.inf
         pairs = zip(pd.Series(result.params).items(), np.asarray(result.bse), strict=True)
-        found = {str(name): (value, se, df) for (name, value), se in pairs}
-        return found, int(getattr(result, "nobs", subjects))
+        analysed = int(getattr(result, "nobs", subjects))
+        return {str(name): (value, se, df) for (name, value), se in pairs}, analysed
     if isinstance(result, tuple):
         result = {"estimate": result}
     if isinstance(result, Mapping) and all(np.shape(v) in ((2,), (3,)) for v in result.values()):

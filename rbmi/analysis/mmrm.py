@@ -15,7 +15,7 @@ from rbmi.study.settings import Analysis
 
 
 def mmrm(imputed: Imputed, settings: Analysis, visits: Sequence[int]) -> Estimates:
-    trial, analysed = imputed.trial, imputed.available.any(axis=1)
+    trial, analysed = imputed.trial, imputed.included
     adjusted = covariates(trial, settings.covariates, ("analysis", "covariates"))
     terms = effects(trial, adjusted, settings.by_visit, imputed.available, "analysis")
     arms = (trial.arm, trial.arms) if settings.covariance_by_arm else None

@@ -55,8 +55,8 @@ def check(imputed: Imputed, settings: Analysis) -> None:
     trial, threshold, key = imputed.trial, settings.threshold, ("analysis", "threshold")
     if threshold is None and not is_binary(trial):
         raise RbmiError(
-            f"The outcome '{trial.columns.outcome}' is not 0/1 or Y/N, so a responder analysis needs "
-            "a threshold, as in `threshold: {on: change, at_most: -5}`.",
+            f"The outcome '{trial.columns.outcome}' is not 0/1 or Y/N, so a responder analysis "
+            "needs a threshold, as in `threshold: {on: change, at_most: -5}`.",
             key,
         )
     if threshold and threshold.on == "percent_change" and (bad := baseline(trial) <= 0).any():
@@ -77,7 +77,8 @@ def check(imputed: Imputed, settings: Analysis) -> None:
 
 def responder(imputed: Imputed, settings: Analysis, visits: Sequence[int]) -> Estimates:
     trial = imputed.trial
-    strata, adjusted, notes = _strata(trial, settings), None, []
+    strata, adjusted = _strata(trial, settings), None
+    notes: list[Note] = []
     if uses_logistic(trial.columns, settings):
         named = covariates(trial, settings.covariates, ("analysis", "covariates"))
         adjusted = np.column_stack([named.matrix[:, 1:], strata[:, 1:]])
@@ -167,8 +168,9 @@ def _cautions(imputed: Imputed, visit: int, failed: Array, separated: int) -> It
     for arm, count in zip(imputed.trial.arms[1:], failed, strict=True):
         if count:
             yield Note(
-                f"At visit '{at}' the odds ratio of arm '{arm}' has no finite estimate{among(count)}, "
-                "because of an empty cell or separation. It is left blank; use the risk difference.",
+                f"At visit '{at}' the odds ratio of arm '{arm}' has no finite "
+                f"estimate{among(count)}, because of an empty cell or separation. It is left "
+                "blank; use the risk difference.",
                 warning=True,
             )
     if separated and not failed.any():

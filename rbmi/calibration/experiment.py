@@ -57,7 +57,7 @@ class Calibration(Settings):
 
 
 def truth(calibration: Calibration, method: str) -> dict[str, float]:
-    """Each active arm's true difference at the last visit, if subjects follow `method` after events.
+    """Each active arm's true difference at the last visit, if `method` holds after events.
 
     It is the effect, plus the mean of what the method adds among 200,000 subjects.
     """

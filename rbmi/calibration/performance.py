@@ -93,8 +93,9 @@ def tables(calibration: Calibration, measured: pd.DataFrame) -> list[Table]:
             ],
             [cells(row) for _, row in rows.iterrows()],
             [
-                "Monte Carlo errors are in brackets. Intervals are 95%, and tests two-sided at 5%. Trials: "
-                f"those analysed, of {calibration.trials}. Estimated SE: the root of the mean variance."
+                "Monte Carlo errors are in brackets. Intervals are 95%, and tests two-sided at "
+                f"5%. Trials: those analysed, of {calibration.trials}. Estimated SE: the root of "
+                "the mean variance."
             ],
             shared=1,
         )

@@ -31,7 +31,7 @@ def plan_calibration(file: StudyFile) -> Plan:
         for start in range(0, calibration.trials, _BATCH):
             stop = min(start + _BATCH, calibration.trials)
             # Without the number of trials, so that asking for more keeps the batches that are done.
-            spec = {
+            spec: dict[str, object] = {
                 "calibration": calibration.plain(exclude={"trials"}),
                 "effect": effect,
                 "trials": [start, stop],

@@ -20,7 +20,7 @@ _NOTICE = (
     "The latest run of this study has not finished, so there is no current report. The last good "
     "results are kept, and their report is in the folder last-good. Run the study again."
 )
-_PAGE = f'<!doctype html><meta charset="utf-8"><title>Out of date</title><h1>Out of date</h1><p>{_NOTICE}'
+_PAGE = f'<!doctype html><meta charset="utf-8"><h1>Out of date</h1><p>{_NOTICE}'
 
 
 @dataclass(frozen=True)
@@ -70,8 +70,8 @@ class Folder:
             lock.acquire(timeout=0)
         except Timeout:
             raise RbmiError(
-                f"Another run is writing to '{self.results}'. Wait for it to end, or choose another "
-                "folder with --out."
+                f"Another run is writing to '{self.results}'. Wait for it to end, or choose "
+                "another folder with --out."
             ) from None
         return lock
 

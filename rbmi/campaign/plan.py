@@ -2,7 +2,7 @@
 
 import json
 import math
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -78,7 +78,7 @@ class Plan:
         """Let a cluster run these jobs as one, and together with others if they are small."""
         size = "small" if sum(self.jobs[name].seconds for name in names) < _SMALL else "large"
         for name in names:
-            self.jobs[name] = Job(**vars(self.jobs[name]) | {"group": f"{size}-{kind}"})
+            self.jobs[name] = replace(self.jobs[name], group=f"{size}-{kind}")
 
     @property
     def last(self) -> Job:

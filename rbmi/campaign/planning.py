@@ -28,10 +28,10 @@ def plan_study(file: StudyFile, key: str) -> Plan:
     spec = {"data": data.plain(), "digests": digests, "suffixes": suffixes}
     numbers = 3 * size + 200 * checked.trial.outcome.size
     ingest = plan.add("ingest", "", "ingest", spec, [], numbers=numbers, seconds=numbers / 1e6)
-    families: dict[str, list[Scenario]] = {}
+    families: dict[object, list[Scenario]] = {}
     for scenario in checked.scenarios.values():
-        family = f"{scenario.assumption.method} {scenario.imputation!r} {scenario.assumption.needs_draws}"
-        families.setdefault(family, []).append(scenario)
+        own = scenario.assumption
+        families.setdefault((own.method, own.needs_draws, scenario.imputation), []).append(scenario)
     places: dict[str, dict[str, Any]] = {}
     for family in families.values():
         places |= _add_family(plan, checked, ingest, family)

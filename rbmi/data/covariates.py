@@ -135,9 +135,9 @@ def _is_numeric(trial: Trial, name: str, key: Key) -> bool:
     numbers = {text for text in texts if NUMBER.fullmatch(text)}
     if len(texts) > len(numbers) > len(texts) / 2:
         raise RbmiError(
-            f"Covariate '{name}' mixes numbers with {listed(sorted(texts - numbers))}, for subject "
-            f"{trial.named(np.isin(values, list(texts - numbers)))}. Correct the data, list that in "
-            "`missing_values`, or list the column in `categorical`.",
+            f"Covariate '{name}' mixes numbers with {listed(sorted(texts - numbers))}, for "
+            f"subject {trial.named(np.isin(values, list(texts - numbers)))}. Correct the data, "
+            "list that in `missing_values`, or list the column in `categorical`.",
             key,
         )
     return numbers == texts and any("." in text for text in numbers)
@@ -148,13 +148,13 @@ def _doubts(trial: Trial, name: str, seen: list[str]) -> Iterator[Note]:
         return
     if doubtful := [level for level in seen if NO_NUMBER.fullmatch(level)]:
         yield Note(
-            f"In '{name}', {listed(doubtful)} is read as a category. If it means missing, list it in "
-            "`missing_values`; listing the column in `categorical` confirms the category.",
+            f"In '{name}', {listed(doubtful)} is read as a category. If it means missing, list it "
+            "in `missing_values`; listing the column in `categorical` confirms the category.",
             warning=True,
         )
     elif all(map(NUMBER.fullmatch, seen)):
         yield Note(
-            f"'{name}' holds numbers stored as text, and is read as {len(seen)} categories. Listing "
-            "it in `categorical` confirms that; for a measurement, store it as numbers.",
+            f"'{name}' holds numbers stored as text, and is read as {len(seen)} categories. "
+            "Listing it in `categorical` confirms that; for a measurement, store it as numbers.",
             warning=True,
         )

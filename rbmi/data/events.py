@@ -41,7 +41,7 @@ def refuse_empty_visits(trial: Trial, available: Array) -> None:
         if (empty := ~available[trial.arm == arm].any(axis=0)).any():
             raise RbmiError(
                 f"Arm '{name}' has no outcome to fit at visit "
-                f"{listed(np.array(trial.visit_labels)[empty])}, so its mean there is unknown. Leave "
-                "the visit out with `visits`, or the arm with `where`.",
+                f"{listed(np.array(trial.visit_labels)[empty])}, so its mean there is unknown. "
+                "Leave the visit out with `visits`, or the arm with `where`.",
                 ("data", "visit"),
             )

@@ -91,9 +91,9 @@ def _row_notes(table: Table, visits: Schedule) -> Iterator[Note]:
     name, values = _adam_values(table, "DTYPE")
     if len(derived := values[(values != "") & (visits.of_row >= 0)]):
         yield Note(
-            f"{counted(len(derived), 'row')} with {name} {listed(sorted(set(derived)))} are already "
-            f"imputed or derived, and count here as observed. To remove them, add "
-            f"`where: {{{name}: null}}` under `data`.",
+            f"{counted(len(derived), 'row')} with {name} {listed(sorted(set(derived)))} are "
+            "already imputed or derived, and count here as observed. To remove them, add `where: "
+            f"{{{name}: null}}` under `data`.",
             warning=True,
         )
     if left_out := int((visits.of_row < 0).sum()):
@@ -145,8 +145,9 @@ def _outcome(people: Population, visits: Schedule, columns: Columns) -> Array:
     outcome.flat[cell[used]] = values[used]
     if (empty := np.isnan(outcome).all(axis=0)).any() or not outcome.size:
         raise RbmiError(
-            f"No subject has an outcome in '{name}' at visit {listed(np.array(visits.labels)[empty])}."
-            " List the post-baseline visits that have data in `visits`.",
+            f"No subject has an outcome in '{name}' at visit "
+            f"{listed(np.array(visits.labels)[empty])}. List the post-baseline visits that have "
+            "data in `visits`.",
             key,
         )
     return outcome
@@ -195,9 +196,10 @@ def _with_events(trial: Trial, visits: Schedule) -> Trial:
     places = {text: visits.event_position(text) for text in set(labels)}
     if unknown := sorted(text for text, place in places.items() if place is None):
         raise RbmiError(
-            f"Column '{name}' has {listed(unknown)} for subject {trial.named(np.isin(labels, unknown))}"
-            f", which is no visit. It must hold the first visit that the event affects, out of "
-            f"{listed(trial.visits, 50)}, or be blank for no event.",
+            f"Column '{name}' has {listed(unknown)} for subject "
+            f"{trial.named(np.isin(labels, unknown))}, which is no visit. It must hold the first "
+            f"visit that the event affects, out of {listed(trial.visits, 50)}, or be blank for no "
+            "event.",
             ("data", "event_visit"),
         )
     return replace(trial, event=np.array([places[text] for text in labels]))
@@ -213,7 +215,8 @@ def _event_notes(trial: Trial) -> Iterator[Note]:
         )
     if doubtful := [arm for arm in trial.arms if NO_NUMBER.fullmatch(arm)]:
         yield Note(
-            f"{listed(doubtful)} is read as an arm. If it means missing, list it in `missing_values`.",
+            f"{listed(doubtful)} is read as an arm. If it means missing, list it in "
+            "`missing_values`.",
             warning=True,
         )
 

@@ -61,8 +61,8 @@ class Table:
             usual = {text.casefold(): text for text in ranked}
             others = sorted(set(texts) - set(usual.values()))
             self.respelt[name] = Note(
-                f"In column '{name}', {listed(others)} differ from other labels only in letter case "
-                "and were merged with them. Set `match_case: true` to keep them apart.",
+                f"In column '{name}', {listed(others)} differ from other labels only in letter "
+                "case and were merged with them. Set `match_case: true` to keep them apart.",
                 warning=True,
             )
             texts = [usual[text] for text in folded]
@@ -88,16 +88,18 @@ class Table:
             present, accepted = set(map(fold, texts)), set(map(fold, values))
             # A blank may well be absent, but any other value that is absent is a slip.
             if absent := [value for value in values if fold(value) not in present]:
+                in_order = sorted(set(texts[:-1]), key=natural)
                 raise RbmiError(
                     f"`where` asks for {listed(absent)} in column '{name}', which holds "
-                    f"{listed(sorted(set(texts[:-1]), key=natural), 20)}. Use one of those.",
+                    f"{listed(in_order, 20)}. Use one of those.",
                     (*key, given),
                 )
             keep &= np.array([fold(text) in accepted for text in texts])[codes]
             if not keep.any():
                 raise RbmiError(
                     f"`where` leaves no rows once it reaches column '{name}', which holds "
-                    f"{listed(texts[:-1])}. If one of those means blank, list it in `missing_values`.",
+                    f"{listed(texts[:-1])}. If one of those means blank, list it in "
+                    "`missing_values`.",
                     key,
                 )
         return self.keep(keep) if wanted else self

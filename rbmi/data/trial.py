@@ -102,8 +102,9 @@ class Trial:
         text = np.array([value is None for value in parsed])
         if text.any():
             raise RbmiError(
-                f"Column '{name}' must hold numbers, but has {listed(dict.fromkeys(values[text]))} "
-                f"for subject {self.named(text)}. Correct the data, or list it in `missing_values`.",
+                f"Column '{name}' must hold numbers, but has "
+                f"{listed(dict.fromkeys(values[text]))} for subject {self.named(text)}. Correct "
+                "the data, or list it in `missing_values`.",
                 key,
             )
         return np.array(parsed, dtype=float)

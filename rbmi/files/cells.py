@@ -52,8 +52,8 @@ def to_frame(
     )
     columns = {}
     for place in body.columns:
-        codes, values = pd.factorize(body[place])
-        texts = [*(" ".join(value.split()) for value in values), ""]
+        codes, distinct = pd.factorize(body[place])
+        texts = [*(" ".join(value.split()) for value in distinct), ""]
         named = int(place) < len(names) and names[int(place)]
         if named or any(texts):
             if int(place) >= len(names):

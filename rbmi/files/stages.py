@@ -168,7 +168,7 @@ def read_imputed(
 
 
 def write_analyses(path: Path, each: Sequence[tuple[Analyses, dict[str, Any]]]) -> None:
-    """A row per quantity, one scenario after another. Each comes with what the report says of it."""
+    """A row per quantity, one scenario after another. Each comes with facts for the report."""
     tables, scenarios = [], []
     for analyses, facts in each:
         found = analyses.estimates

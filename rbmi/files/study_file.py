@@ -124,7 +124,8 @@ def load_trial(data: Data, inputs: dict[str, Path]) -> "Trial":
         if dropped := len(table.frame) - len(subjects):
             notes.append(
                 Note(
-                    f"The population is {len(subjects)} of the {len(subjects) + dropped} subjects in `subjects`."
+                    f"The population is {len(subjects)} of the {len(subjects) + dropped} subjects "
+                    "in `subjects`."
                 )
             )
     return ingest(frame, Columns.of(data.plain(include=set(Columns.model_fields))), subjects, notes)

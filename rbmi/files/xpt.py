@@ -66,8 +66,8 @@ def _width(name: str, column: pd.Series) -> int:
     longest = max(_texts(column)[1], key=len)
     if len(longest) > _LONGEST_TEXT:
         raise RbmiError(
-            f"Column '{name}' has a text of {len(longest)} bytes ('{longest.decode()[:30]}...'), and "
-            f"an XPT file holds at most {_LONGEST_TEXT}. {_REMEDY}"
+            f"Column '{name}' has a text of {len(longest)} bytes ('{longest.decode()[:30]}...'), "
+            f"and an XPT file holds at most {_LONGEST_TEXT}. {_REMEDY}"
         )
     return max(len(longest), 1)
 

@@ -111,7 +111,7 @@ def origins(
     carried = np.where(earlier, Origin.LOCF, Origin.BOCF if has_baseline else Origin.MISSING)
     listed_reason = values.at_baseline[:, None]
     carried[missing.all(axis=1) & ~values.at_baseline] = Origin.MISSING
-    single = {
+    single: dict[str, Array | Origin] = {
         "LOCF": carried,
         "mBOCF": np.where(listed_reason & after, Origin.BOCF, carried),
         "BOCF": Origin.BOCF,

@@ -17,7 +17,7 @@ def shiftable(origin: Array) -> Array:
 
 
 def shifts(trial: Trial, assumption: Assumption, origin: Array) -> Array:
-    """(n, T): what the scenario adds to each value. A reason's own delta replaces the scenario's."""
+    """(n, T): what the scenario adds to each value. A reason's delta replaces the scenario's."""
     total = _shifts(trial, assumption.delta)
     for reason, choice in assumption.by_reason.items():
         if choice.delta:
@@ -37,8 +37,8 @@ def _shifts(trial: Trial, delta: Delta | None) -> Array:
         return np.zeros(trial.outcome.shape)
     if len(delta.values) not in (1, visits):
         raise RbmiError(
-            f"The delta has {len(delta.values)} values for {visits} visits. Give one number, or one "
-            "for each visit.",
+            f"The delta has {len(delta.values)} values for {visits} visits. Give one number, or "
+            "one for each visit.",
             ("delta",),
         )
     lags = np.array(delta.lag or [1.0] * visits)

@@ -109,7 +109,7 @@ def _notes(imputed: Imputed) -> Iterator[Note]:
             "Single imputation treats the filled values as if they had been observed, so standard "
             "errors ignore their uncertainty."
         )
-    if (left_out := ~imputed.available.any(axis=1)).any():
+    if (left_out := ~imputed.included).any():
         yield Note(
             f"Left out: {counted(int(left_out.sum()), 'subject')} with no post-baseline value "
             f"({imputed.trial.named(left_out)})."

@@ -69,6 +69,11 @@ class Imputed:
         return np.asarray(self.origin != Origin.MISSING)
 
     @cached_property
+    def included(self) -> Array:
+        """(n,): the subjects who have any value."""
+        return np.asarray(self.available.any(axis=1))
+
+    @cached_property
     def _rows(self) -> Array:
         return cell_rows(self.filled)
 

@@ -68,7 +68,7 @@ def invert(matrices: Array) -> tuple[Array, Array]:
 def independent_columns(matrix: Array) -> Array:
     """Mark the columns of (n, k) that are no combination of earlier ones, whatever their units."""
     norms = np.linalg.norm(matrix, axis=0)
-    columns = np.linalg.qr(matrix / np.where(norms > 0, norms, 1), mode="r")
+    columns = np.asarray(np.linalg.qr(matrix / np.where(norms > 0, norms, 1), mode="r"))
     basis = np.zeros((len(columns), 0))
     kept = np.zeros(matrix.shape[1], dtype=bool)
     for j, column in enumerate(columns.T):

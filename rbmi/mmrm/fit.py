@@ -1,6 +1,7 @@
 """Fitting an MMRM to a long data frame."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -57,7 +58,7 @@ def fit_mmrm(
     if arm is not None:
         arm = table.column(arm, ())
         frame[arm] = _arms(table, arm, control)
-    frame[subject] = pd.Series(table.labels(subject, exact=True)).replace("", None)
+    frame[subject] = [text or None for text in table.labels(subject, exact=True)]
     keys = [subject, visit, *([arm] if arm else [])]
     terms = Terms.of(formula, frame.dropna(subset=keys))
     who, at = (
@@ -101,7 +102,7 @@ def fit_mmrm(
     )
 
 
-def _categories(codes: Array, values: Sequence[object]) -> pd.Categorical:
+def _categories(codes: Array, values: Sequence[Any]) -> pd.Categorical:
     return pd.Categorical.from_codes(codes.tolist(), pd.Index(values))
 
 
@@ -118,8 +119,8 @@ def _arms(table: Table, arm: str, control: object) -> pd.Categorical:
 def _refuse_repeats(frame: pd.DataFrame, subject: str, visit: str, arm: str | None) -> None:
     if (repeated := frame.duplicated([subject, visit])).any():
         raise RbmiError(
-            f"Subject {listed(frame[subject][repeated].unique())} has more than one row for a visit. "
-            "Keep one row each."
+            f"Subject {listed(frame[subject][repeated].unique())} has more than one row for a "
+            "visit. Keep one row each."
         )
     if arm and (mixed := frame.groupby(subject)[arm].nunique() > 1).any():
         raise RbmiError(f"Column '{arm}' changes within subject {listed(mixed.index[mixed])}.")

@@ -52,7 +52,7 @@ class Terms:
         return cls(frame, values, matrix, tuple(fixed.columns), kept, fixed.model_spec)
 
     def design(self, subject: Array, visit: Array) -> Design:
-        """A column that is one number per subject, on some visits, is one term; others, one per visit."""
+        """A column that is one number per subject on some visits is one term, any other several."""
         shape, terms = (subject.max() + 1, visit.max() + 1), []
         for p, column in enumerate(self.matrix[:, self.kept].T):
             profile = np.bincount(visit, column != 0, shape[1]) > 0
@@ -66,7 +66,7 @@ class Terms:
         return Design(values.T, profiles.T.astype(float), np.eye(self.kept.sum())[effect])
 
     def averages(self, weights: Array, grid: list[dict[str, Any]]) -> Array:
-        """For each point of the grid, the weighted mean model row with those variables set to it."""
+        """For each point of the grid, the weighted mean model row with its variables so set."""
         others = [n for n in self.frame if n in self.spec.required_variables and n not in grid[0]]
         # Rows that agree in the other variables are averaged as one.
         kinds = np.zeros(len(weights), dtype=int)
@@ -86,7 +86,7 @@ class Terms:
         return np.concatenate(means)
 
     def estimable(self, contrasts: Array) -> Array:
-        """Whether contrasts over all columns have the same value whichever aliased ones are dropped."""
+        """Whether contrasts over all columns are the same whichever aliased ones are dropped."""
         if self.kept.all():
             return np.ones(len(contrasts), dtype=bool)
         scale = np.linalg.norm(self.matrix, axis=0)

@@ -82,7 +82,7 @@ class MmrmFit:
         return self._by_cell(visits, arms[1:], rows[:, 1:] - rows[:, :1])
 
     def contrast(self, weights: Mapping[str, float] | ArrayLike) -> pd.DataFrame:
-        """t tests of weighted sums of `coefficients()`: weights by name, or rows of them in order."""
+        """t tests of weighted sums of `coefficients()`: weights by name, or rows in order."""
         return self._table(self._weights(weights))
 
     def f_test(self, weights: ArrayLike) -> pd.DataFrame:

@@ -86,7 +86,7 @@ class Model:
         raise NoFit("it did not converge to a positive definite covariance")
 
     def refit(self, fit: Likelihood, outcome: Array | None, weights: Array | None) -> Likelihood:
-        """A few steps from `fit`, for other outcomes (D, n, T) or weights (D, n). Failures are NaN."""
+        """A few steps from `fit`, for other outcomes (D, n, T) or weights (D, n); or NaN."""
         residuals = self.residuals
         if outcome is not None:
             residuals = outcome - self.patterns.design.predict(self.first)

@@ -110,7 +110,8 @@ def _groups(
     ridge = prior.ridge * np.diag(
         np.where(variances > 1e-12 * variances.max(), variances, variances.max())
     )
-    groups, notes = {}, []
+    groups = {}
+    notes: list[Note] = []
     for g in data:
         who = f"Arm '{trial.arms[g]}'" if settings.covariance_by_arm else "The trial"
         spare = observed[g].sum(axis=0) - taken[g] - np.arange(visits)

@@ -74,9 +74,9 @@ def judge(
         who, draws, chains.CHAINS, schedule.burnin, schedule.bbetween, r_hat, share * draws
     )
     poor = Note(
-        f"The sampler for {who} mixes poorly: R-hat is {r_hat:.2f} and the effective sample size is "
-        f"{share:.0%} of the draws. Raise `burnin` above {schedule.burnin} and `bbetween` above "
-        f"{schedule.bbetween}, or set `prior: ridge`.",
+        f"The sampler for {who} mixes poorly: R-hat is {r_hat:.2f} and the effective sample size "
+        f"is {share:.0%} of the draws. Raise `burnin` above {schedule.burnin} and `bbetween` "
+        f"above {schedule.bbetween}, or set `prior: ridge`.",
         warning=True,
     )
     return sampler, [poor] if r_hat > _R_HAT or share < _EFFECTIVE else []

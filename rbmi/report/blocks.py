@@ -20,7 +20,7 @@ def words(title: str, width: float) -> Column:
 class Paragraph:
     kind: ClassVar[str] = "paragraph"
     text: str
-    style: str = "plain"  # or lead, warning
+    style: str = "plain"  # or lead, warning, introduction (which stays with the next block)
 
 
 Rows = Sequence[Sequence[str]]
@@ -82,12 +82,11 @@ class Document:
     def __post_init__(self) -> None:
         self.sections = [section for section in self.sections if section.blocks]
         self.tables = [block for block in self._blocks() if isinstance(block, Table)]
-        for numbered in (
-            self.tables,
-            [block for block in self._blocks() if isinstance(block, Figure)],
-        ):
-            for number, block in enumerate(numbered, 1):
-                block.number = number
+        figures = [block for block in self._blocks() if isinstance(block, Figure)]
+        for number, table in enumerate(self.tables, 1):
+            table.number = number
+        for number, figure in enumerate(figures, 1):
+            figure.number = number
 
     def _blocks(self) -> Iterator[Block]:
         return (block for section in self.sections for block in section.blocks)

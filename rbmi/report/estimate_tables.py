@@ -25,9 +25,9 @@ def headline(results: Results) -> Iterator[Table]:
             ],
             rows,
             [
-                f"n: subjects analysed, in all arms. {_ABBREVIATIONS} MCSE: Monte Carlo error of the "
-                "estimate. FMI: fraction of missing information. Both are blank where they do not "
-                f"apply. {how}"
+                f"n: subjects analysed, in all arms. {_ABBREVIATIONS} MCSE: Monte Carlo error of "
+                "the estimate. FMI: fraction of missing information. Both are blank where they "
+                f"do not apply. {how}"
             ],
             results.population,
             shared=1,
@@ -108,8 +108,9 @@ def by_visit(results: Results, scenario: Scenario) -> Table:
         [words("Visit", 1.4), *(columns if cells is _means else _responder_columns([scenario]))],
         rows,
         [
-            f"{wording.inference(results, scenario)}. {wording.analysis(results, scenario)}. n: subjects "
-            f"analysed. {_ABBREVIATIONS}{' LS: least squares.' if cells is _means else ''}"
+            f"{wording.inference(results, scenario)}. {wording.analysis(results, scenario)}. n: "
+            "subjects analysed. "
+            f"{_ABBREVIATIONS}{' LS: least squares.' if cells is _means else ''}"
         ],
         results.population,
         folded=True,
@@ -157,7 +158,8 @@ def tipping_points(results: Results) -> Table:
         ],
         rows,
         [
-            "The tipping point is the nearest value at which significance changes, with the scan's other parameter at its start."
+            "The tipping point is the nearest value at which significance changes, with the "
+            "scan's other parameter at its start."
         ],
         results.population,
         shared=2,

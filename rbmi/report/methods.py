@@ -20,11 +20,11 @@ REFERENCES = {
     "Barnard and Rubin, 1999": "Barnard J, Rubin DB. Small-sample degrees of freedom with multiple "
     "imputation. Biometrika 1999; 86: 948–955.",
     "Carpenter, Roger and Kenward, 2013": "Carpenter JR, Roger JH, Kenward MG. Analysis of "
-    "longitudinal trials with protocol deviation: a framework for relevant, accessible assumptions, "
-    "and inference via multiple imputation. Journal of Biopharmaceutical Statistics 2013; 23: "
-    "1352–1371.",
-    "Kenward and Roger, 1997": "Kenward MG, Roger JH. Small sample inference for fixed effects from "
-    "restricted maximum likelihood. Biometrics 1997; 53: 983–997.",
+    "longitudinal trials with protocol deviation: a framework for relevant, accessible "
+    "assumptions, and inference via multiple imputation. Journal of Biopharmaceutical Statistics "
+    "2013; 23: 1352–1371.",
+    "Kenward and Roger, 1997": "Kenward MG, Roger JH. Small sample inference for fixed effects "
+    "from restricted maximum likelihood. Biometrics 1997; 53: 983–997.",
     "Qu and Dai, 2022": "Qu Y, Dai B. Return-to-baseline multiple imputation for missing values in "
     "clinical trials. 2022; arXiv:2111.09423.",
     "von Hippel and Bartlett, 2021": "von Hippel PT, Bartlett JW. Maximum likelihood multiple "
@@ -33,8 +33,8 @@ REFERENCES = {
     "White, Joseph and Best, 2020": "White I, Joseph R, Best N. A causal modelling framework for "
     "reference-based imputation and tipping point analysis in clinical trials with quantitative "
     "outcome. Journal of Biopharmaceutical Statistics 2020; 30: 334–350.",
-    "Wolbers and others, 2022": "Wolbers M and others. Standard and reference-based conditional mean "
-    "imputation. Pharmaceutical Statistics 2022; 21: 1246–1257.",
+    "Wolbers and others, 2022": "Wolbers M and others. Standard and reference-based conditional "
+    "mean imputation. Pharmaceutical Statistics 2022; 21: 1246–1257.",
 }
 _SOURCES = {
     **dict.fromkeys(["J2R", "CR", "CIR", "LMCF"], "Carpenter, Roger and Kenward, 2013"),
@@ -102,10 +102,10 @@ def _data(results: Results) -> str:
         joined(titles) + (f" ({source})" if source else "") for source, titles in used.items()
     )
     return (
-        f"The outcome is {columns.outcome}, at {len(trial.visits)} visits, in {len(trial.subjects)} "
-        f"subjects. Each arm is compared with {trial.arms[0]}. A subject's intercurrent event first "
-        f"affects {event}. The methods are: {listed}. Tests are two-sided, with no adjustment for "
-        "multiplicity."
+        f"The outcome is {columns.outcome}, at {len(trial.visits)} visits, in "
+        f"{len(trial.subjects)} subjects. Each arm is compared with {trial.arms[0]}. A subject's "
+        f"intercurrent event first affects {event}. The methods are: {listed}. Tests are "
+        "two-sided, with no adjustment for multiplicity."
     )
 
 
@@ -156,7 +156,10 @@ def _analysis(results: Results, scenario: Scenario) -> str:
     if settings.model == "mmrm":
         kind = INFERENCES[scenario.imputation.inference]
         df = "" if kind.analyses_samples else f", with {_DF[settings.df]}"
-        return f"the analysis was an MMRM, fitted by REML{df}. {_mmrm(results, settings, names)} {lsmeans}"
+        return (
+            f"the analysis was an MMRM, fitted by REML{df}. {_mmrm(results, settings, names)} "
+            f"{lsmeans}"
+        )
     text = (
         "responses were derived after imputation. Proportions and risk differences are unadjusted."
     )
@@ -175,11 +178,13 @@ def _analysis(results: Results, scenario: Scenario) -> str:
 def _tipping(results: Results) -> Iterator[str]:
     if any(not scan.causal for scan, _ in results.scans):
         yield (
-            "In a scan of shifts, a constant is added to the imputed values from the event on, in the "
-            "compared arm or in control. Tipping points are solved for, not read off the grid."
+            "In a scan of shifts, a constant is added to the imputed values from the event on, "
+            "in the compared arm or in control. Tipping points are solved for, not read off the "
+            "grid."
         )
     if any(scan.causal for scan, _ in results.scans):
         yield (
-            "In a scan of the causal model (White, Joseph and Best, 2020), subjects keep a share k0 of "
-            "the effect that they had before the event, multiplied by k1 for each unit of time."
+            "In a scan of the causal model (White, Joseph and Best, 2020), subjects keep a share "
+            "k0 of the effect that they had before the event, multiplied by k1 for each unit of "
+            "time."
         )

@@ -91,6 +91,6 @@ def _pdf(source: str) -> bytes:
         str(files("noto_cjk_sans_jp_regular")),
     ]
     try:
-        return typst.compile(source.encode(), font_paths=fonts)
+        return typst.compile(source.encode(), font_paths=fonts)  # type: ignore[misc]
     except typst.TypstError as error:
         raise RbmiError(f"The template report.typ.j2 is not valid Typst: {error}") from None

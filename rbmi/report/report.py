@@ -28,7 +28,10 @@ def document(results: Results) -> Document:
     notes = [Paragraph(note.text) for note in results.all_notes if not note.warning]
     if warnings:
         leads.append(Paragraph("Read this together with the warnings below the plot."))
-    source = f"Source: {results.inputs['data']['file']}; study {study.name}; rbmi {results.versions['rbmi']}."
+    source = (
+        f"Source: {results.inputs['data']['file']}; study {study.name}; rbmi "
+        f"{results.versions['rbmi']}."
+    )
     sections = [
         Section("Conclusion", [*leads, *forests(results), *warnings]),
         Section(
@@ -66,5 +69,5 @@ def _tipping(results: Results) -> Iterator[Block]:
         yield estimate_tables.tipping_points(results)
     for scan, found in results.scans:
         for arm, finding in enumerate(found.findings):
+            yield Paragraph(finding.words, "introduction")
             yield scan_figure(results, scan, found, arm)
-            yield Paragraph(finding.words)

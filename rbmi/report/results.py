@@ -85,7 +85,7 @@ class Results:
         return decimals_for(self.comparisons(continuous[0])[0]["se"]) if continuous else 2
 
     def number(self, row: Row, column: str = "estimate") -> str:
-        """Proportions and their differences are percentages. A standard error has one more decimal."""
+        """Proportions and their differences are in percent. Errors get one more decimal."""
         value, extra = row[column], column in ("se", "mcse")
         if row["parameter"] in ("proportion", "risk_difference"):
             return fixed(None if value is None else 100 * value, 1 + extra)
@@ -98,7 +98,7 @@ class Results:
         return self.number(row) + ("" if row["estimate"] is None else f" {self.interval(row)}")
 
     def visit(self, visit: int = -1) -> str:
-        """A visit in running text: "week 20", from a column `week`; or "Week 20", from its label."""
+        """A visit in running text: "week 20", from a column `week`; or else its label."""
         label, column = self.trial.visit_labels[visit], self.trial.columns.visit
         unit = column.lower() if column.lower() in ("day", "week", "month", "year") else "visit"
         return f"{unit} {label}" if NUMBER.fullmatch(label) else label

@@ -43,7 +43,10 @@ def summary(results: Results) -> str:
                 p_value(row["p_value"]),
             ]
             rows.append([results.title(scenario), row["arm"], *cells])
-    heading = f"{results.study.title or results.study.name}: against {results.trial.arms[0]} at {results.visit()}"
+    heading = (
+        f"{results.study.title or results.study.name}: against {results.trial.arms[0]} at "
+        f"{results.visit()}"
+    )
     warnings = _notes(note for note in results.all_notes if note.warning)
     return (
         "\n\n".join([*warnings, *_paragraphs(conclusion(results)), heading, aligned(rows, 3)])
@@ -62,7 +65,7 @@ def study_outline(
         for a, arm in enumerate(trial.arms)
     ]
     facts = [
-        ["Subjects:", len(trial.subjects)],
+        ["Subjects:", str(len(trial.subjects))],
         ["Arms:", ", ".join(arms)],
         ["Visits:", ", ".join(trial.visit_labels)],
         ["Times:", ", ".join(f"{time:g}" for time in trial.times)],
@@ -70,7 +73,7 @@ def study_outline(
     ]
     patterns = [
         ["Pattern (X observed)", *trial.arms],
-        *([p, *n] for p, n in count_patterns(trial).items()),
+        *([p, *map(str, n)] for p, n in count_patterns(trial).items()),
     ]
     listing = [["Scenario", "Imputation", "Analysis"]]
     for name, s in scenarios.items():

@@ -44,7 +44,10 @@ def scan_figure(results: Results, scan: Tipping, found: TippingPoints, arm: int)
         axes.set_ylabel(_TITLES[keys[1]])
     axes.set_xlabel(_TITLES[keys[0]])
     visit = results.visit(results.trial.visit_position(scan.visit) if scan.visit else -1)
-    title = f"Tipping scan {found.name}: {found.findings[arm].arm} against {results.trial.arms[0]} at {visit}"
+    title = (
+        f"Tipping scan {found.name}: {found.findings[arm].arm} against {results.trial.arms[0]} at "
+        f"{visit}"
+    )
     return Figure(
         title, canvas.svg(), [f"From scenario {results.title(scenario)}."], results.population
     )
@@ -92,9 +95,7 @@ def _map(
         "linestyle": "none",
     }
     keys = [(band, swatch | {"color": grey}) for band, grey in zip(bands, _GREYS, strict=True)]
-    canvas, axes = _frame(
-        [*keys, (f"Boundary, p = {alpha:.3g}", _BOUNDARY), ("Start", _START)], 190
-    )
+    canvas, axes = _frame([*keys, ("Boundary", _BOUNDARY), ("Start", _START)], 190)
     # Between grid points log p is nearly linear, and p is not.
     height = np.log(np.clip(np.nan_to_num(p, nan=1.0), 1e-300, 1))
     axes.contourf(x, y, height, [-1000, *np.log(cuts), 1], colors=_GREYS)

@@ -1,5 +1,7 @@
 """Figures over time: dropout, and the means of observed and imputed values."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -66,8 +68,8 @@ def trajectories(results: Results) -> list[Figure]:
             )
     panels = [scenario for scenario in results.scenarios if scenario in chosen.values()]
     note = (
-        "Solid lines are the means of the observed values. Dashed lines are the means of the values "
-        "imputed from the event on, which belong to other subjects, and early on to few."
+        "Solid lines are the means of the observed values. Dashed lines are the means of the "
+        "values imputed from the event on, which belong to other subjects, and early on to few."
     )
     title = f"Mean {results.trial.columns.outcome}, observed and imputed, under each method"
     return [
@@ -90,7 +92,7 @@ def _panels(results: Results, page: list[Scenario], everything: list[Scenario]) 
     low, high = np.nanmin(means), np.nanmax(means)
     pad = (high - low) / 15 or 1.0
     keys = [(arm, arm_style(a)) for a, arm in enumerate(trial.arms)]
-    dashed = {"linestyle": "--", "markerfacecolor": "white"}
+    dashed: dict[str, Any] = {"linestyle": "--", "markerfacecolor": "white"}
     keys += [("Observed", {"color": INK}), ("Imputed", {"color": INK, "linestyle": "--"})]
     columns = min(_ACROSS, len(page))
     slot = (WIDTH - _MARGIN) / columns

@@ -85,9 +85,10 @@ def accounting(results: Results) -> Table:
         ],
         rows,
         [
-            f"Analysed: subjects who count in the estimate at {results.visit()}. The others are out "
-            "because they have no post-baseline value, or none at that visit. Values are counted over "
-            "all visits; singly imputed ones are carried forward, set to baseline or non-responses."
+            f"Analysed: subjects who count in the estimate at {results.visit()}. The others are "
+            "out because they have no post-baseline value, or none at that visit. Values are "
+            "counted over all visits; singly imputed ones are carried forward, set to baseline "
+            "or non-responses."
         ],
         results.population,
         shared=1,
@@ -119,9 +120,9 @@ def diagnostics(results: Results) -> Iterator[Table]:
     if rows:
         titles = ["Draws", "Chains", "Burn-in", "Between draws", "R-hat", "Effective draws"]
         note = (
-            "Exact: with no gaps the posterior is drawn directly, and draws are independent. Otherwise "
-            "split R-hat and the effective sample size are the worst over all parameters; a warning "
-            "is given above 1.05, or below a quarter of the draws."
+            "Exact: with no gaps the posterior is drawn directly, and draws are independent. "
+            "Otherwise split R-hat and the effective sample size are the worst over all "
+            "parameters; a warning is given above 1.05, or below a quarter of the draws."
         )
         columns = [words("Scenarios", 2), words("Model of", 2), *map(Column, titles)]
         yield Table("Sampler diagnostics", columns, rows, [note], shared=1)
@@ -129,7 +130,7 @@ def diagnostics(results: Results) -> Iterator[Table]:
 
 def estimand(results: Results) -> Iterator[Table]:
     if given := results.study.estimand:
-        rows = [
+        rows: list[list[str | None]] = [
             ["Treatment", given.treatment],
             ["Population", given.population],
             ["Variable", given.variable],

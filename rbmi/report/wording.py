@@ -28,7 +28,10 @@ def conclusion(results: Results) -> Iterator[str]:
             if significant(row, first)
             else "not statistically significant"
         )
-        text = f"Under {method}, {_finding(results, first, row)}, which is {verdict} ({p_is(row['p_value'])})."
+        text = (
+            f"Under {method}, {_finding(results, first, row)}, which is {verdict} "
+            f"({p_is(row['p_value'])})."
+        )
         differing = [s for s in others if not _agree(row, first, results.comparisons(s)[arm], s)]
         if differing:
             text += (
@@ -50,14 +53,20 @@ def _finding(results: Results, scenario: Scenario, row: Row) -> str:
         f"{level([scenario])} {results.number(row, 'lower')} to {results.number(row, 'upper')}"
     )
     if row["estimate"] is None:
-        return f"the odds ratio of response at {visit} with {arm} against {control} has no finite estimate"
+        return (
+            f"the odds ratio of response at {visit} with {arm} against {control} has no finite "
+            "estimate"
+        )
     if row["parameter"] == "odds_ratio":
         ratio = results.number(row)
-        return f"the odds of response at {visit} with {arm} were {ratio} times those with {control} ({interval})"
+        return (
+            f"the odds of response at {visit} with {arm} were {ratio} times those with {control} "
+            f"({interval})"
+        )
     size, way = results.number(row).lstrip("-"), "lower" if row["estimate"] < 0 else "higher"
     return (
-        f"mean {results.trial.columns.outcome} at {visit} was {size} {way} in arm {arm} than in arm "
-        f"{control} (difference {results.number(row)}, {interval})"
+        f"mean {results.trial.columns.outcome} at {visit} was {size} {way} in arm {arm} than in "
+        f"arm {control} (difference {results.number(row)}, {interval})"
     )
 
 

@@ -76,7 +76,8 @@ class Modelled(Settings):
         if keys:
             key = min(keys)
             raise RbmiError(
-                f"`{key}` has a meaning only with `model: {self.ONLY[key]}`. Set that, or remove it.",
+                f"`{key}` has a meaning only with `model: {self.ONLY[key]}`. Set that, or remove "
+                "it.",
                 (*place, key),
             )
 

@@ -13,7 +13,7 @@ Test = Callable[[Array], tuple[Array, Array]]
 def boundary(
     test: Test, points: Array, estimate: Array, p_value: Array, alpha: float, tolerance: float
 ) -> Array:
-    """Roots (N, k) between neighbours of a grid `points` (..., k), to a share `tolerance` of a step.
+    """Roots (N, k) between neighbours of a grid `points` (..., k), to `tolerance` of a step.
 
     Each sign of the estimate is searched on its own, so that a coarse step from a significant
     benefit to a significant harm yields both of its roots.

@@ -15,7 +15,7 @@ COLUMNS = ("tipping", "arm", *NUMBERS)
 
 
 class Crossing(NamedTuple):
-    """The tipping point nearest the scenario along one parameter, the other held at the scenario's."""
+    """The nearest tipping point along one parameter, with the other held at its start."""
 
     parameter: str
     value: float

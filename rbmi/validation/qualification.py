@@ -43,9 +43,15 @@ def qualify(public: Path | None, folder: Path, reference: Path = REFERENCE) -> t
         *_altered(reference),
         *(f"{r[0]}: {r[1]}: {r[3]} failed." for r in every if r[-1] == FAIL),
     ]
-    verdict = f"{'FAILED' if problems else 'Passed'}: {tally[PASS]} values agree and {tally[FAIL]} do not."
+    verdict = (
+        f"{'FAILED' if problems else 'Passed'}: {tally[PASS]} values agree and {tally[FAIL]} do "
+        "not."
+    )
     if tally[NOT_RUN]:
-        verdict += f" Not run: {counted(tally[NOT_RUN], 'case')} on public data, whose folder --data gives."
+        verdict += (
+            f" Not run: {counted(tally[NOT_RUN], 'case')} on public data, whose folder --data "
+            "gives."
+        )
     files = render(_document(verdict, problems, rows), {"html", "pdf"})
     files["checks.csv"] = csv_text([["Collection", *(c.title for c in _COLUMNS)], *every]).encode()
     for name, content in files.items():
