@@ -136,7 +136,7 @@ def _progress(prepared: Prepared, terminal: TextIO) -> Iterator[None]:
             for path in [path for path in waiting if path.exists()]:
                 spoke = say(waiting.pop(path))
             if waiting and time.monotonic() - start > spoke + _HEARTBEAT:
-                spoke = say(f"waiting for {next(iter(waiting.values()))}")
+                spoke = say("still working")
 
     watcher = threading.Thread(target=watch, daemon=True)
     watcher.start()

@@ -31,7 +31,7 @@ class Schedule:
         if NO_NUMBER.fullmatch(event):
             return len(self.values)
         texts = [label(value) for value in self.values]
-        for known in (texts, self.labels):
+        for known in (texts, self.labels, [label(n) for n in _visit_numbers(texts) or ()]):
             if (found := find(event, known)) is not None:
                 return found
         # Any other number might be on another scale, such as days, so it must be a visit too.

@@ -1,0 +1,30 @@
+# The name of a Python 3.11 or later, if it is not python3: make PYTHON=python3.11 demo
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint benchmark lock
+
+demo: .venv/installed
+	$(BIN)/rbmi run config/config.yaml
+
+test: .venv/installed
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+
+lint: .venv/installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+benchmark: .venv/installed
+	$(BIN)/python -m benchmarks $(ARGS)
+
+lock: .venv/installed
+	$(BIN)/uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 \
+		--no-header --no-annotate --quiet --output-file requirements.lock
+
+.venv/installed: pyproject.toml requirements.lock
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --constraint requirements.lock --editable ".[dev,slurm]"
+	$(BIN)/python -m compileall -q rbmi
+	touch $@

@@ -1,0 +1,1 @@
+"""Speed and memory, beside the R peers where they are installed: `make benchmark`."""

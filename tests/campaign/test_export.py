@@ -1,0 +1,75 @@
+import numpy as np
+import pandas as pd
+import pyreadstat
+import pytest
+import statsmodels.formula.api as smf
+import yaml
+
+import rbmi
+from rbmi.campaign.export import stored_scenario
+from rbmi.campaign.folder import Folder
+from tests.support import DATA, ROOT, cli, last
+
+
+@pytest.mark.parametrize("extension", ["csv", "parquet"])
+def test_the_stacked_export_is_to_frame(campaign, extension):
+    cli("export", "study.yaml", "shifted", f"out.{extension}", cwd=campaign)
+    expected = stored_scenario(Folder(campaign, "my study"), "shifted").to_frame()
+    pd.testing.assert_frame_equal(rbmi.read_table(campaign / f"out.{extension}"), expected)
+    assert len(expected) == 31 * 240
+
+
+def test_what_export_refuses(campaign):
+    for scenario, name, message in [
+        ("J2r ", "trial.csv", "an input or a result"),
+        ("shifte", "a.csv", "Did you mean 'shifted'"),
+        ("J2R", "a.xpt", "'event_week' cannot be in an XPT file"),
+    ]:
+        assert message in cli("export", "study.yaml", scenario, name, cwd=campaign, status=2).stderr
+    assert not list(campaign.glob("a.*"))
+    cli("export", "study.yaml", "J2R", "a.xpt", "--drop", "event_week", cwd=campaign)
+    (campaign / "trial.csv").write_text("changed")
+    assert (
+        "out of date" in cli("export", "study.yaml", "J2R", "a.csv", cwd=campaign, status=2).stderr
+    )
+
+
+def test_an_exported_xpt_gives_the_campaigns_estimate_with_statsmodels_alone(tmp_path):
+    study = yaml.safe_load((ROOT / "config/examples/phase3.yaml").read_text())
+    study["data"] |= {
+        "path": str(DATA / "phase3_adam.csv"),
+        "subjects": str(DATA / "phase3_adsl.csv"),
+    }
+    scenario = {
+        "name": "hybrid",
+        "method": "J2R",
+        "baseline_reasons": ["Lack of efficacy"],
+        "delta": 0.5,
+    }
+    (tmp_path / "s.yaml").write_text(
+        yaml.safe_dump(
+            {"data": study["data"], "imputation": {"imputations": 5}, "scenarios": scenario}
+        )
+    )
+    cli("run", "s.yaml", cwd=tmp_path)
+    for name in ("admi.xpt", "admi.csv", "admi.parquet"):
+        cli("export", "s.yaml", "hybrid", name, "--layout", "adam", cwd=tmp_path)
+    adam = pyreadstat.read_xport(str(tmp_path / "admi.xpt"))[0]
+    for other in ("admi.csv", "admi.parquet"):
+        np.testing.assert_array_equal(
+            rbmi.read_table(tmp_path / other)[["AVAL", "CHG"]], adam[["AVAL", "CHG"]]
+        )
+    assert adam.groupby("IMPNUM").size().tolist() == [4072] + [4800] * 5
+    np.testing.assert_allclose(adam["AVAL"] - adam["BASE"], adam["CHG"], atol=1e-9)
+    assert set(adam["DTYPE"]) == {"", "MI", "BOCF"}
+    assert set(adam.loc[adam["DTYPE"] == "BOCF", "CHG"]) == {0}
+    final = adam[(adam["AVISIT"] == "Week 16") & (adam["IMPNUM"] > 0)]
+    fits = [
+        smf.ols("CHG ~ TRT01P + BASE + SEX + REGION", each).fit()
+        for _, each in final.groupby("IMPNUM")
+    ]
+    values, errors = np.array([[fit.params.iloc[1], fit.bse.iloc[1]] for fit in fits]).T
+    expected = [values.mean(), np.sqrt(np.mean(errors**2) + 1.2 * values.var(ddof=1))]
+    assert last(pd.read_parquet(tmp_path / "results/s/estimates.parquet"))[
+        ["estimate", "se"]
+    ].tolist() == pytest.approx(expected)

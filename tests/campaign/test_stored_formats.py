@@ -1,0 +1,42 @@
+"""Results of every released format still open. Never regenerate a folder in `stored`."""
+
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import rbmi
+from rbmi.campaign.export import stored_scenario
+from rbmi.campaign.folder import Folder
+from rbmi.files import parquet, results, stages
+from tests.support import cli
+
+STORED = sorted(Path(__file__).with_name("stored").glob("format-*"))
+
+
+@pytest.mark.parametrize("folder", STORED, ids=lambda path: path.name)
+def test_stored_results_open_whole(tmp_path, folder):
+    root = shutil.copytree(folder, tmp_path / "old")
+    cli("verify", "study.yaml", cwd=root)
+    cli("export", "study.yaml", "shifted", "out.csv", cwd=root)
+    old = Folder(root, "study")
+    expected = pd.read_parquet(old.results / "estimates.parquet")
+    again = rbmi.pool(rbmi.analyse(stored_scenario(old, "shifted"), name="shifted"))
+    pd.testing.assert_frame_equal(again, expected)
+    (analyses,) = old.results.glob("analyse/*")
+    pd.testing.assert_frame_equal(
+        rbmi.pool([each for each, _ in stages.read_analyses(analyses)]), expected
+    )
+    assert [
+        len(arm.samples) for path in old.results.glob("draws/*") for arm in stages.read_draws(path)
+    ] == [3, 3]
+    assert len(results.read_tipping(next(old.results.glob("tipping/*"))).grid) == 3
+
+
+def test_a_later_format_is_refused(tmp_path, monkeypatch):
+    with monkeypatch.context() as later:
+        later.setattr(parquet, "FORMAT", parquet.FORMAT + 1)
+        parquet.write(tmp_path / "a.parquet", [{"a": [1]}], {})
+    with pytest.raises(rbmi.RbmiError, match="Upgrade"):
+        parquet.Stored(tmp_path / "a.parquet")

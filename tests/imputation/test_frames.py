@@ -1,0 +1,35 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import rbmi
+from tests.support import trial_of
+
+FRAME = rbmi.simulate(subjects=40, gaps=0.1)
+
+
+def test_the_stacked_frame_restores_rows_that_the_data_lacks():
+    sparse = FRAME[FRAME["score"].notna() | (FRAME["week"] == 2)].sample(frac=1, random_state=1)
+    stacked = rbmi.impute(rbmi.draw(trial_of(sparse), imputations=3), method="CR").to_frame()
+    assert list(stacked) == [".imp", ".id", *FRAME]
+    assert stacked.groupby(".imp")[".id"].agg(list).tolist() == [list(range(1, 161))] * 4
+    original = stacked[stacked[".imp"] == 0].drop(columns=[".imp", ".id", "complete"])
+    pd.testing.assert_frame_equal(original, FRAME.drop(columns="complete"))
+    assert stacked.loc[stacked[".imp"] > 0, "score"].notna().all()
+
+
+def test_describe_summarises_one_subject():
+    imputed = rbmi.impute(rbmi.draw(trial_of(FRAME), imputations=50), method="J2R", delta=1)
+    subject = FRAME.loc[FRAME["event_week"] == 4, "subject"].iloc[0]
+    own = imputed.to_frame().query("subject == @subject and `.imp` > 0").groupby("week")["score"]
+    summary = imputed.describe(subject)
+    np.testing.assert_allclose(summary[["mean", "sd"]], own.agg(["mean", "std"]), atol=1e-9)
+    assert summary["filled_by"].tolist() == ["", "MI", "MI", "MI"]
+    with pytest.raises(rbmi.RbmiError, match="no subject 'nobody'"):
+        imputed.describe("nobody")
+
+
+def test_patterns_count_each_subject_once():
+    patterns = trial_of(FRAME).patterns()
+    assert patterns.sum().to_dict() == {"Placebo": 20, "Active": 20}
+    assert patterns.loc["XXXX"].sum() == FRAME.groupby("subject")["score"].count().eq(4).sum()

@@ -1,0 +1,122 @@
+"""The three formats hold the same numbers, and a user's text stays text in each."""
+
+import csv
+import html
+import re
+
+import pandas as pd
+import pypdf
+import pytest
+
+import rbmi
+from rbmi.pooling.precision import monte_carlo_warnings
+from rbmi.rounding import fixed, p_value
+from tests.support import EVENTS, cli, last, trial_of, write_study
+
+TITLE = r'<script>"a"</script> & #set *b* $x$ \par {é} 中文 // 😀'
+ARM, REASON = r"=1+$\b$<i>剂量", r"Décès & {{ 7*7 }} \u"
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("report")
+    write_study(
+        folder,
+        rbmi.simulate(subjects=60).replace({"Active": ARM, "Adverse event": REASON}),
+        EVENTS,
+        title=TITLE,
+        scenarios=[
+            {"name": "../@a;b", "method": "J2R"},
+            {"method": "NRI", "analysis": {"model": "responder", "threshold": {"below": 45}}},
+        ],
+        tipping=[{"active": {"from": -9, "to": 9}, "control": {"from": -9, "to": 9}}],
+        report={"formats": ["pdf", "rtf"], "templates": "mine"},
+    )
+    (folder / "mine").mkdir()
+    own = '{% extends "rbmi/report.html.j2" %}{% block footer %}Confidential{% endblock %}'
+    (folder / "mine" / "report.html.j2").write_text(own)
+    cli("run", "study.yaml", cwd=folder)
+    return folder
+
+
+def rtf_plain(source):
+    def token(found):
+        return chr(int(found[1]) % 65536) if found[1] else found[2] or " "
+
+    text = re.sub(r"\\u(-?\d+)\\'3f|\\([\\{}])|\\[a-z*]+-?\d*|[{}]", token, source)
+    return text.encode("utf-16", "surrogatepass").decode("utf-16")
+
+
+@pytest.fixture(scope="module")
+def texts(folder):
+    reports = folder / "reports" / "study"
+    found = {
+        "html": html.unescape(re.sub(r"<[^>]*>", " ", (reports / "report.html").read_text())),
+        "pdf": " ".join(
+            page.extract_text() for page in pypdf.PdfReader(reports / "report.pdf").pages
+        ),
+        "rtf": " ".join(
+            rtf_plain(path.read_text("ascii")) for path in sorted(reports.glob("tables/*.rtf"))
+        ),
+    }
+    return {name: "".join(text.split()) for name, text in found.items()}
+
+
+@pytest.mark.parametrize("kind", ["html", "pdf", "rtf"])
+def test_text_comes_out_as_typed(texts, kind):
+    for text in (TITLE.removesuffix("😀") if kind == "pdf" else TITLE, ARM, REASON, "../@a;b"):
+        assert "".join(text.split()) in texts[kind]
+
+
+@pytest.mark.parametrize("kind", ["html", "pdf", "rtf"])
+def test_every_estimate_is_in_every_format(folder, texts, kind):
+    table = pd.read_parquet(folder / "results/study/estimates.parquet")
+    for row in table[table["parameter"].isin(["difference", "odds_ratio"])].itertuples():
+        estimate, lower, upper = (fixed(value, 2) for value in (row.estimate, row.lower, row.upper))
+        se = fixed(row.se, 3) if row.parameter == "difference" else ""
+        assert f"{estimate}({lower},{upper}){se}{p_value(row.p_value)}" in texts[kind]
+    assert "Analysispopulation(N=60)" in texts[kind]
+    assert kind == "html" or "Page1of" in texts[kind]
+
+
+def test_the_page_stands_alone_and_follows_the_users_template(folder):
+    page = (folder / "reports/study/report.html").read_text()
+    assert not re.search(r"<script|<i>|<link|src=|href=\"[^#]", page)
+    assert "Confidential" in page
+    assert ARM in html.unescape(re.search(r"<svg.*?</svg>", page, re.DOTALL)[0])
+
+
+def test_a_label_is_no_formula_in_a_spreadsheet(folder):
+    cli("export", "study.yaml", "../@a;b", "out.csv", cwd=folder)
+    for path in (folder / "results/study/estimates.csv", folder / "out.csv"):
+        assert {row["arm"] for row in csv.DictReader(path.read_text().splitlines())} == {
+            "Placebo",
+            f"'{ARM}",
+        }
+
+
+@pytest.mark.parametrize(
+    ("value", "decimals", "text"),
+    [
+        (2.5, 0, "3"),
+        (-2.5, 0, "-3"),
+        (2.675, 2, "2.68"),
+        (0.125, 2, "0.13"),
+        (-0.001, 2, "0.00"),
+        (None, 1, "NE"),
+    ],
+)
+def test_rounding_is_half_away_from_zero(value, decimals, text):
+    assert fixed(value, decimals) == text
+
+
+def test_small_p_values():
+    assert [p_value(p) for p in (0.00009, 0.0001, 0.04995)] == ["<0.0001", "0.0001", "0.0500"]
+
+
+def test_a_conclusion_within_monte_carlo_error_is_a_warning():
+    imputed = rbmi.impute(rbmi.draw(trial_of(rbmi.simulate()), imputations=20), method="J2R")
+    p = last(rbmi.pool(rbmi.analyse(imputed)))["p_value"]
+    (warning,) = monte_carlo_warnings(rbmi.analyse(imputed, confidence=1 - 1.2 * p))
+    assert int(re.search(r"About ([\d,]+) imputations", warning.text)[1].replace(",", "")) > 20
+    assert not list(monte_carlo_warnings(rbmi.analyse(imputed, confidence=1 - p / 1e4)))

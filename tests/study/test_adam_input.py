@@ -1,0 +1,81 @@
+import numpy as np
+import pytest
+
+import rbmi
+from rbmi.data.covariates import covariates
+from tests.support import DATA, estimates, last, trial_of
+
+BDS, ADSL = (rbmi.read_table(DATA / f"phase3_{name}.csv") for name in ("adam", "adsl"))
+ROLES = {
+    "subject": "USUBJID",
+    "visit": "AVISITN",
+    "arm": "TRT01P",
+    "control": "Placebo",
+    "outcome": "AVAL",
+}
+FRAME = rbmi.simulate(subjects=40)
+
+
+def notes(trial):
+    return " ".join(note.text for note in trial.notes)
+
+
+def test_several_parameters_are_listed():
+    with pytest.raises(rbmi.RbmiError, match=r"'RESP', 'SCORE'.*where: \{PARAMCD: RESP\}"):
+        rbmi.Trial.from_frame(BDS, **ROLES)
+
+
+def test_imputed_rows_are_a_warning_that_gives_the_filter():
+    frame = FRAME.assign(DTYPE=np.where(FRAME.index == 3, "LOCF", None))
+    with pytest.warns(UserWarning, match=r"where: \{DTYPE: null\}"):
+        trial_of(frame)
+    assert np.isnan(trial_of(frame, where={"DTYPE": None}).outcome[0, 3])
+
+
+def test_the_population_is_that_of_subjects():
+    keys = ROLES | {"where": {"PARAMCD": "RESP"}}
+    assert "Left out: 20 subjects" in notes(rbmi.Trial.from_frame(BDS, **keys))
+    trial = rbmi.Trial.from_frame(BDS, subjects=ADSL[3:], **keys)
+    assert len(trial.subjects) == 597
+    assert "Left out: 3 subjects" in notes(trial)
+    rows, _ = trial.rows()
+    assert rows[["USUBJID", "TRT01P", "PARAMCD", "AVISIT", "REGION"]].notna().all(axis=None)
+
+
+def test_visits_leave_out_rows_but_no_subject():
+    keys = ROLES | {"where": {"PARAMCD": "SCORE"}, "baseline": "BASE", "visit_label": "AVISIT"}
+    with pytest.raises(rbmi.RbmiError, match="'Week 0' every outcome is the baseline"):
+        rbmi.Trial.from_frame(BDS, **keys)
+    trial = rbmi.Trial.from_frame(BDS, visits=[4, 10], event_visit="DCVIS", **keys)
+    assert (len(trial.subjects), trial.visit_labels) == (600, ("Week 4", "Week 16"))
+    assert (
+        trial.event.tolist()
+        == ADSL["DCVIS"].map(lambda v: 2 if np.isnan(v) else int(v > 4)).tolist()
+    )
+
+
+def test_an_event_on_another_scale_is_refused():
+    with pytest.raises(rbmi.RbmiError, match="which is no visit"):
+        trial_of(FRAME.assign(day=7 * FRAME["event_week"]), event_visit="day")
+
+
+@pytest.mark.parametrize(("policy", "columns"), [("mean", 3), ("indicator", 5)])
+def test_missing_covariates(policy, columns):
+    frame = FRAME.assign(
+        baseline=FRAME["baseline"].mask(FRAME.index < 8), sex=FRAME["sex"].mask(FRAME.index > 147)
+    )
+    trial = trial_of(frame, covariates=["sex"], missing_covariates=policy)
+    matrix = covariates(trial).matrix
+    assert matrix.shape == (40, columns)
+    assert matrix[:2, 1] == pytest.approx(0, abs=1e-12)  # centred, so the mean
+    assert "'baseline' is missing for 2 subjects" in notes(trial)
+    assert last(estimates(trial, method="BOCF"))["n"] == 40
+
+
+def test_number_coded_categories():
+    frame = FRAME.assign(site=FRAME.index // 4 % 3)
+    assert covariates(trial_of(frame, covariates="site")).names == ("", "baseline", "site")
+    assert covariates(trial_of(frame, covariates="site", categorical="site")).names[2:] == (
+        "site[1]",
+        "site[2]",
+    )
