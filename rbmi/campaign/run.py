@@ -18,6 +18,8 @@ from rbmi.errors import RbmiError
 from rbmi.files.disk import shipped
 
 _DRY = {"-n", "--dry-run", "--dryrun"}
+# Snakemake catches Ctrl-C and SIGTERM itself, and only its log tells them from a failure.
+_INTERRUPTED = ("on user request", "KeyboardInterrupt", "running jobs (scheduler)")
 _HEARTBEAT = 30  # seconds of silence after which a long job is shown to be alive
 
 
@@ -89,6 +91,11 @@ def _snakemake(arguments: list[str], root: Path) -> bool:
             main(arguments)
     except SystemExit as end:
         return not end.code
+    finally:
+        # Its scheduler leaves timers behind, for which the interpreter would wait a second.
+        for thread in threading.enumerate():
+            if isinstance(thread, threading.Timer):
+                thread.cancel()
     return True
 
 
@@ -151,7 +158,7 @@ def _failure(prepared: Prepared, study: Path, log: Path) -> BaseException:
     for at_fault, message in complaints(prepared.folder, prepared.plan):
         return RbmiError(f"{study}: {message}") if at_fault else OSError(message)
     text = log.read_text(errors="replace")
-    if "on user request" in text or "KeyboardInterrupt" in text:
+    if any(words in text for words in _INTERRUPTED):
         return KeyboardInterrupt()
     if shutil.disk_usage(log.parent).free < 1_000_000:
         return OSError("The disk is full")

@@ -36,9 +36,12 @@ class Campaign:
         if encoded := config.get("rbmi_campaign"):
             folder = Folder(Path(), bytes.fromhex(encoded.strip("'x")).decode())
             return cls(folder, Plan.read(folder.plan))
+        from snakemake.cli import get_argument_parser
+
         from rbmi.campaign.prepare import prepare
 
-        calibration = "calibrate" in getattr(workflow.dag_settings, "targets", ())
+        # A workflow learns its targets only after the Snakefile has been read.
+        calibration = "calibrate" in get_argument_parser().parse_known_args()[0].targets
         default = shipped("config") / ("calibration.yaml" if calibration else "config.yaml")
         try:
             if len(workflow.overwrite_configfiles) > 1 or workflow.config_settings.config:

@@ -73,7 +73,9 @@ class Table:
         if self.is_numeric(name):
             values = self.frame[name].to_numpy(dtype=float, na_value=np.nan)
             absent = [value for value in map(number, self.missing) if value is not None]
-            return np.where(np.isin(values, absent), np.nan, values), np.zeros(len(values), bool)
+            # R's NA is a signalling NaN, which functions such as `nanmax` do not skip.
+            missing = np.isin(values, absent) | np.isnan(values)
+            return np.where(missing, np.nan, values), np.zeros(len(values), bool)
         codes, texts = self.distinct(name)
         parsed = [number(text) for text in texts]
         return np.array(parsed, float)[codes], np.array([v is None for v in parsed])[codes]

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Sequence
+from itertools import zip_longest
 
 import numpy as np
 import pandas as pd
@@ -47,22 +48,19 @@ def to_frame(
         raise RbmiError(f"{name} is empty.")
     start = header_row(rows, expected)
     names = [label(cell) for cell in rows[start]]
-    body = pd.DataFrame(list(rows[start + 1 :]), dtype=object).reindex(
-        columns=range(max(map(len, rows)))
-    )
     columns = {}
-    for place in body.columns:
-        codes, distinct = pd.factorize(body[place])
+    for place, cells in enumerate(zip_longest(*rows[start:], fillvalue="")):
+        codes, distinct = pd.factorize(np.array(cells[1:], dtype=object))
         texts = [*(" ".join(value.split()) for value in distinct), ""]
-        named = int(place) < len(names) and names[int(place)]
+        named = place < len(names) and names[place]
         if named or any(texts):
-            if int(place) >= len(names):
+            if place >= len(names):
                 row = start + 2 + int(np.array(list(map(bool, texts)))[codes].argmax())
                 raise RbmiError(
                     f"Row {row} of {name} has more cells than the header. Put text that holds the "
                     "separator, or a number with a decimal comma, in quotes."
                 )
-            columns[place] = (named or f"column {int(place) + 1}", codes, texts)
+            columns[place] = (named or f"column {place + 1}", codes, texts)
     filled = [np.array(list(map(bool, texts)))[codes] for _, codes, texts in columns.values()]
     keep = np.any(filled, axis=0) & ~_repeats_header(list(columns.values()))
     marks = {place: _marks(texts) for place, (_, _, texts) in columns.items()}

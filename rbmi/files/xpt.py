@@ -38,6 +38,10 @@ def write(path: Path, member: str, model: pd.DataFrame, blocks: Iterable[pd.Data
         )
     kinds = {name: _kind(model[name]) for name in names}
     widths = {n: _width(n, model[n]) if kinds[n] == "text" else 8 for n in names}
+    # The format stores no count of rows, and pads its last 80 bytes with blanks. In rows as short
+    # as that, some readers take blank text for padding and lose the last row.
+    if texts := [name for name in names if kinds[name] == "text"]:
+        widths[texts[-1]] += max(0, 81 - sum(widths.values()))
     with path.open("wb") as out:
         out.write(_header(member.upper(), kinds, widths))
         for block in blocks:

@@ -138,3 +138,9 @@ def test_data_past_a_limit(tmp_path, limit):
 def test_a_study_file_that_unfolds_without_end(tmp_path, limit, text):
     (tmp_path / "study.yaml").write_text(text)
     assert f"Too many {limit}:" in refusal(tmp_path, preexec_fn=capped)
+
+
+def test_a_simulation_study_past_its_limit(tmp_path):
+    (tmp_path / "design.yaml").write_text("trials: 1e9")
+    done = cli("calibrate", "design.yaml", cwd=tmp_path, status=2, preexec_fn=capped)
+    assert "Too many simulated trials:" in done.stderr

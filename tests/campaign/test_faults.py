@@ -18,6 +18,8 @@ def interrupted(folder, stage, how, *, group=True):
         command("run", "study.yaml", "--cores", 1),
         cwd=folder,
         start_new_session=True,
+        # Tests that run in a shell's background inherit an ignored Ctrl-C.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         stderr=subprocess.PIPE,
         text=True,
     )

@@ -26,9 +26,8 @@ def test_two_readers_get_back_what_was_written(tmp_path):
     back, about = pyreadstat.read_xport(str(tmp_path / "a.xpt"), encoding="utf-8")
     pd.testing.assert_frame_equal(back, frame.fillna({"TEXT": ""}), check_exact=True)
     assert about.table_name == "A"
-    np.testing.assert_array_equal(
-        pd.read_sas(tmp_path / "a.xpt")["X"][1:], numbers[1:]
-    )  # pandas misreads 0
+    second = pd.read_sas(tmp_path / "a.xpt", encoding="utf-8")
+    np.testing.assert_array_equal(second["X"][1:], numbers[1:])  # pandas misreads 0
 
 
 @pytest.mark.parametrize(

@@ -76,7 +76,7 @@ def test_every_estimate_is_in_every_format(folder, texts, kind):
         se = fixed(row.se, 3) if row.parameter == "difference" else ""
         assert f"{estimate}({lower},{upper}){se}{p_value(row.p_value)}" in texts[kind]
     assert "Analysispopulation(N=60)" in texts[kind]
-    assert kind == "html" or "Page1of" in texts[kind]
+    assert {"html": "Table1.", "pdf": "Page1of", "rtf": "PagePAGE1ofNUMPAGES"}[kind] in texts[kind]
 
 
 def test_the_page_stands_alone_and_follows_the_users_template(folder):
