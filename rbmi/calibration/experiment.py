@@ -14,7 +14,7 @@ from rbmi.errors import RbmiError
 from rbmi.imputation.impute import impute
 from rbmi.imputation.imputed import Imputed
 from rbmi.kernels.streams import stream
-from rbmi.limits import LIMITS
+from rbmi.limits import within
 from rbmi.models.draw import draw
 from rbmi.models.inference import INFERENCES
 from rbmi.pooling.pool import pool
@@ -29,12 +29,18 @@ _KEPT = ("estimate", "se", "lower", "upper", "p_value")
 class Calibration(Settings):
     name: Label
     design: Design = Field(default_factory=Design)
-    trials: Annotated[Whole, Field(ge=2, le=LIMITS["simulated trials"])] = 2000
-    imputations: Annotated[Whole, Field(ge=2, le=LIMITS["imputations"])] = 100
+    trials: Annotated[Whole, Field(ge=2)] = 2000
+    imputations: Annotated[Whole, Field(ge=2)] = 100
     seed: Whole = 101
     methods: Many[Annotated[str, one_of("MAR", "J2R", "CR", "CIR")]] = ("MAR", "J2R", "CR", "CIR")
     models: Many[Annotated[str, one_of("by_arm", "mmrm")]] = ("by_arm", "mmrm")
     inferences: Many[Annotated[str, one_of(*INFERENCES)]] = ("bayes", "jackknife")
+
+    @model_validator(mode="after")
+    def _limits(self) -> Self:
+        within("simulated trials", self.trials, "Ask for fewer.", ("trials",))
+        within("imputations", self.imputations, "Ask for fewer.", ("imputations",))
+        return self
 
     @model_validator(mode="after")
     def _one_data_set_for_all_methods(self) -> Self:

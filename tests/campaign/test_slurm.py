@@ -9,23 +9,10 @@ from tests.support import cli, result_bytes
     not os.environ.get("RBMI_TEST_SLURM"), reason="needs the one-node Slurm that .ci/run starts"
 )
 def test_a_campaign_on_slurm_gives_the_bytes_of_a_local_one(finished, fresh):
-    quick = ["--slurm-init-seconds-before-status-checks", 2, "--seconds-between-status-checks", 2]
-    no_accounting = ["--slurm-status-command", "squeue", "--slurm-no-account"]
-    cli(
-        "run",
-        "study.yaml",
-        "--profile",
-        "slurm",
-        "--",
-        *quick,
-        *no_accounting,
-        cwd=fresh,
-        timeout=500,
-    )
-    submitted = (
-        (fresh / "results/my study/logs/snakemake.log")
-        .read_text()
-        .count("submitted with SLURM jobid")
-    )
+    extra = ["--slurm-init-seconds-before-status-checks", 2, "--seconds-between-status-checks", 2]
+    extra += ["--slurm-status-command", "squeue"]  # this cluster has no accounting database
+    cli("run", "study.yaml", "--profile", "slurm", "--", *extra, cwd=fresh, timeout=500)
+    log = (fresh / "results/my study/logs/snakemake.log").read_text()
+    submitted = log.count("submitted with SLURM jobid")
     assert 0 < submitted < 10, "of ten jobs, the small ones should be grouped"
     assert result_bytes(fresh) == result_bytes(finished)
