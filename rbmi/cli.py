@@ -2,14 +2,13 @@
 
 import argparse
 import gc
-import io
 import shlex
 import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import rbmi
-from rbmi.campaign.job import one_thread
+from rbmi.campaign.job import one_thread, print_any_text
 from rbmi.errors import RbmiError, counted
 
 Arguments = argparse.Namespace
@@ -18,9 +17,7 @@ Arguments = argparse.Namespace
 def main(argv: Sequence[str] | None = None) -> int:
     one_thread()
     gc.set_threshold(200_000)  # loading libraries makes many objects, and no garbage
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+    print_any_text()
     words = list(sys.argv[1:] if argv is None else argv)
     cut = words.index("--") if "--" in words and words[0] in ("run", "calibrate") else len(words)
     arguments = _parser().parse_args(words[:cut], Arguments(snakemake=words[cut + 1 :]))

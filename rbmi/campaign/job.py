@@ -1,6 +1,7 @@
 """One job, as its own process: `python -m rbmi.campaign.job FOLDER JOB`."""
 
 import gc
+import io
 import json
 import os
 import sys
@@ -54,6 +55,13 @@ def one_thread() -> None:
         os.environ[f"{library}_THREADS"] = "1"
 
 
+def print_any_text() -> None:
+    """A label that the locale cannot spell is escaped, and is no error."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+
+
 class _WithoutPandas:
     """PyArrow imports pandas if it can, which takes longer than most jobs do."""
 
@@ -64,6 +72,7 @@ class _WithoutPandas:
 
 def main(name: str, job_name: str) -> int:
     one_thread()
+    print_any_text()
     start, folder = time.perf_counter(), Folder(Path(), name)
     plan = Plan.read(folder.plan)
     job = plan.jobs[job_name]

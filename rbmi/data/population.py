@@ -8,7 +8,7 @@ import pandas as pd
 from rbmi.data.table import Table
 from rbmi.errors import Note, RbmiError, counted, listed
 from rbmi.kernels import Array
-from rbmi.labels import loose, natural
+from rbmi.labels import label, loose, natural
 from rbmi.limits import within
 
 
@@ -32,8 +32,11 @@ class Population:
                 given, each = values != "", np.full(len(self.subjects), "", dtype=object)
             who, values = who[given], values[given]
             each[who] = values
-            if len(changing := np.unique(who[each[who] != values])):
-                varying[name] = listed(self.subjects[i] for i in changing)
+            if (differs := each[who] != values).any():
+                named = listed(self.subjects[i] for i in np.unique(who[differs]))
+                row = np.flatnonzero(differs)[who[differs].argmin()]
+                both = sorted(map(label, [values[row], each[who[row]]]))
+                varying[name] = f"{named} (the first has {listed(both)})"
             else:
                 constant[name] = each
         return constant, varying

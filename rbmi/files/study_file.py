@@ -58,7 +58,8 @@ class StudyFile:
             line = f", line {self.lines[key]}" if key else ""
             names = ".".join(part for part in key or () if isinstance(part, str))
             named = f" (`{names}`)" if names and not str(error).startswith("`") else ""
-            raise RbmiError(f"{self.path}{line}{named}: {subject}{error}") from None
+            about = "" if str(error).startswith(subject.removesuffix(": ")) else subject
+            raise RbmiError(f"{self.path}{line}{named}: {about}{error}") from None
 
     @cached_property
     def name(self) -> str:

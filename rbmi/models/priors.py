@@ -32,7 +32,7 @@ class Prior:
                 )
             return cls(0.0 if settings.prior == "jeffreys" else -(columns + 1.0), 0.0)
         df = settings.prior_df or max(1.0, _FEW + 1 - fewest)
-        return cls(df, df, (Note(f"The ridge prior has {df:g} degrees of freedom."),))
+        return cls(df, df, (Note(f"The ridge prior's weight, `prior_df`, is {df:g}."),))
 
     def refuse_small(self, who: str, df: Array, spare: Array, visits: tuple[str, ...]) -> None:
         """`df` (T,) is each visit's under Jeffreys; `spare` its values less its parameters."""

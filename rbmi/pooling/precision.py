@@ -44,7 +44,7 @@ def monte_carlo_warnings(analyses: Analyses) -> Iterator[Note]:
                     f"It would take more than {LIMITS['imputations']:,} imputations to settle it."
                 )
             yield Note(
-                f"Monte Carlo error could change whether {quantity.arm} differs from control at "
-                f"the {alpha:.3g} level. {remedy}",
+                f"Monte Carlo error could change whether arm {quantity.arm} differs from control "
+                f"at the {alpha:.3g} level. {remedy}",
                 warning=True,
             )

@@ -13,7 +13,7 @@ _ABBREVIATIONS = "CI: confidence interval. SE: standard error. NE: not estimable
 
 def headline(results: Results) -> Iterator[Table]:
     """The last visit in every scenario: differences, then responders."""
-    control, how = results.trial.arms[0], "Each scenario's method is under Assumptions and Methods."
+    control, how = results.arm(0), "Each scenario's method is under Assumptions and Methods."
     if scenarios := results.of_kind(responder=False):
         rows = [_difference(results, s, row) for s in scenarios for row in results.comparisons(s)]
         yield Table(

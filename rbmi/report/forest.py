@@ -36,7 +36,7 @@ def forests(results: Results) -> list[Figure]:
             if responder
             else f"Difference in {results.trial.columns.outcome} from"
         )
-        title = f"{what} {results.trial.arms[0]} at {results.visit()}, by scenario"
+        title = f"{what} {results.arm(0)} at {results.visit()}, by scenario"
         note = (
             f"Bars are the {level(scenarios)}. A filled marker is significant, an open one is not."
         )

@@ -103,7 +103,7 @@ def _data(results: Results) -> str:
     )
     return (
         f"The outcome is {columns.outcome}, at {len(trial.visits)} visits, in "
-        f"{len(trial.subjects)} subjects. Each arm is compared with {trial.arms[0]}. A subject's "
+        f"{len(trial.subjects)} subjects. Each arm is compared with {results.arm(0)}. A subject's "
         f"intercurrent event first affects {event}. The methods are: {listed}. Tests are "
         "two-sided, with no adjustment for multiplicity."
     )

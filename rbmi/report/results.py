@@ -103,6 +103,11 @@ class Results:
         unit = column.lower() if column.lower() in ("day", "week", "month", "year") else "visit"
         return f"{unit} {label}" if NUMBER.fullmatch(label) else label
 
+    def arm(self, arm: int) -> str:
+        """An arm in running text, where a bare number would not read as one."""
+        label = self.trial.arms[arm]
+        return f"arm {label}" if NUMBER.fullmatch(label) else label
+
     @cached_property
     def sizes(self) -> list[int]:
         return [int((self.trial.arm == arm).sum()) for arm in range(len(self.trial.arms))]

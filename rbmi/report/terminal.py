@@ -44,7 +44,7 @@ def summary(results: Results) -> str:
             ]
             rows.append([results.title(scenario), row["arm"], *cells])
     heading = (
-        f"{results.study.title or results.study.name}: against {results.trial.arms[0]} at "
+        f"{results.study.title or results.study.name}: against {results.arm(0)} at "
         f"{results.visit()}"
     )
     warnings = _notes(note for note in results.all_notes if note.warning)

@@ -44,10 +44,7 @@ def scan_figure(results: Results, scan: Tipping, found: TippingPoints, arm: int)
         axes.set_ylabel(_TITLES[keys[1]])
     axes.set_xlabel(_TITLES[keys[0]])
     visit = results.visit(results.trial.visit_position(scan.visit) if scan.visit else -1)
-    title = (
-        f"Tipping scan {found.name}: {found.findings[arm].arm} against {results.trial.arms[0]} at "
-        f"{visit}"
-    )
+    title = f"Tipping scan {found.name}: {results.arm(arm + 1)} against {results.arm(0)} at {visit}"
     return Figure(
         title, canvas.svg(), [f"From scenario {results.title(scenario)}."], results.population
     )

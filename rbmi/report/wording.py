@@ -48,7 +48,8 @@ def conclusion(results: Results) -> Iterator[str]:
 
 
 def _finding(results: Results, scenario: Scenario, row: Row) -> str:
-    arm, control, visit = row["arm"], results.trial.arms[0], results.visit()
+    arm, control = results.arm(results.trial.arms.index(row["arm"])), results.arm(0)
+    visit = results.visit()
     interval = (
         f"{level([scenario])} {results.number(row, 'lower')} to {results.number(row, 'upper')}"
     )
@@ -65,8 +66,8 @@ def _finding(results: Results, scenario: Scenario, row: Row) -> str:
         )
     size, way = results.number(row).lstrip("-"), "lower" if row["estimate"] < 0 else "higher"
     return (
-        f"mean {results.trial.columns.outcome} at {visit} was {size} {way} in arm {arm} than in "
-        f"arm {control} (difference {results.number(row)}, {interval})"
+        f"mean {results.trial.columns.outcome} at {visit} was {size} {way} with {arm} than with "
+        f"{control} (difference {results.number(row)}, {interval})"
     )
 
 

@@ -2,6 +2,7 @@
 
 import csv
 import html
+import os
 import re
 
 import pandas as pd
@@ -35,7 +36,8 @@ def folder(tmp_path_factory):
     (folder / "mine").mkdir()
     own = '{% extends "rbmi/report.html.j2" %}{% block footer %}Confidential{% endblock %}'
     (folder / "mine" / "report.html.j2").write_text(own)
-    cli("run", "study.yaml", cwd=folder)
+    ascii_only = {"LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONUTF8": "0"}
+    cli("run", "study.yaml", cwd=folder, env=os.environ | ascii_only)
     return folder
 
 
