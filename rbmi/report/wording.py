@@ -19,9 +19,6 @@ def joined(items: list[str]) -> str:
 def conclusion(results: Results) -> Iterator[str]:
     """For each active arm: what the first scenario finds, and whether the others agree."""
     first, *others = results.scenarios
-    method = (
-        METHODS[first.assumption.method].title if first.assumption.method else "methods by subject"
-    )
     for arm, row in enumerate(results.comparisons(first)):
         verdict = (
             "statistically significant"
@@ -29,7 +26,7 @@ def conclusion(results: Results) -> Iterator[str]:
             else "not statistically significant"
         )
         text = (
-            f"Under {method}, {_finding(results, first, row)}, which is {verdict} "
+            f"{_opening(first)}, {_finding(results, first, row)}, which is {verdict} "
             f"({p_is(row['p_value'])})."
         )
         differing = [s for s in others if not _agree(row, first, results.comparisons(s)[arm], s)]
@@ -45,6 +42,20 @@ def conclusion(results: Results) -> Iterator[str]:
                 else " The other scenario agrees."
             )
         yield text
+
+
+def _opening(scenario: Scenario) -> str:
+    own = scenario.assumption
+    if own.method == "observed":
+        return "From the observed data"
+    changes = {
+        "a delta": own.delta,
+        "exceptions by reason": own.by_reason
+        or (own.needs_draws and scenario.imputation.baseline_reasons),
+    }
+    method = METHODS[own.method].title if own.method else "methods by subject"
+    made = joined([words for words, used in changes.items() if used])
+    return f"Under {method} with {made}" if made else f"Under {method}"
 
 
 def _finding(results: Results, scenario: Scenario, row: Row) -> str:
