@@ -124,9 +124,9 @@ def assumptions(results: Results) -> Table:
         "What each scenario assumes",
         [
             words("Scenario", 2),
-            words("Assumption", 4.4),
+            words("Assumption", 4),
             words("Imputation and inference", 2.5),
-            words("Analysis", 1.4),
+            words("Analysis", 1.8),
         ],
         [[results.title(s), *(part(results, s) for part in parts)] for s in results.scenarios],
         ["ANCOVA: analysis of covariance. MMRM: mixed model for repeated measures."],

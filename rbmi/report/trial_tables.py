@@ -147,7 +147,7 @@ def estimand(results: Results) -> Iterator[Table]:
 
 
 def settings(results: Results) -> Iterator[Table]:
-    study, columns = results.study, [words("Setting", 1), words("Value", 3)]
+    study, columns = results.study, [words("Setting", 1.3), words("Value", 3)]
     blocks = {"data": study.data.plain(exclude_defaults=True)}
     for key in ("imputation", "analysis"):
         block = getattr(study, key)
