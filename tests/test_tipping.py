@@ -94,3 +94,31 @@ def test_a_scan_reads_the_visit_that_it_names():
     found = rbmi.tipping_points(draws, method="CR", control=(0, 1, 2), visit=8).grid
     expected = estimates(draws, method="CR").query("visit == 8 and parameter == 'difference'")
     assert found["estimate"][::2].tolist() == pytest.approx(expected["estimate"].tolist())
+
+
+def test_a_range_that_starts_past_the_tipping_point_does_not_read_as_robust():
+    imputed = rbmi.impute(rbmi.draw(TRIAL, imputations=100), method="MAR")
+    points = rbmi.tipping_points(imputed, active=(0, 100)).points
+    lost, turned = points.loc[points["arm"] == "High dose", "delta_active"]
+    between = rbmi.tipping_points(imputed, active=(lost + 0.1, turned - 0.1)).summary
+    beyond = rbmi.tipping_points(imputed, active=(turned + 1, turned + 2)).summary
+    for summary, state in ((between, "not significant."), (beyond, "opposite direction.")):
+        assert f"Significance is lost at a shift of {lost:.2f}" in summary
+        assert summary.splitlines()[0].endswith(state)
+
+
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        {"method": "J2R", "by_reason": {"Adverse event": "Causal"}},
+        {"method": "Causal", "by_reason": {"Adverse event": "RTB"}},
+        {"method": "Causal", "by_reason": {"Adverse event": "retrieved_dropout"}, "fallback": "CR"},
+    ],
+)
+def test_a_causal_scan_keeps_methods_by_reason(scenario):
+    draws = rbmi.draw(TRIAL, imputations=10)
+    found = rbmi.tipping_points(draws, k0=(0.5, 2, 2), **scenario).grid.iloc[-2]
+    expected = estimates(draws, k0=0.5, **scenario).iloc[-1]
+    assert found[["estimate", "se"]].tolist() == pytest.approx(
+        expected[["estimate", "se"]].tolist()
+    )

@@ -44,6 +44,8 @@ def labelled(estimates: Estimates, imputed: Imputed, settings: Analysis, name: s
         k1 = 1.0 if k1 is None and not assumption.k1_column else k1
     delta = spell(assumption.delta.plain(exclude_defaults=True)) if assumption.delta else None
     heading = Heading(name, assumption.method or "per-subject", reference, k0, k1, delta)
+    excepted = {key for c in assumption.by_reason.values() for key in c.plain(exclude_none=True)}
+    heading = heading._replace(**dict.fromkeys(excepted - {"method"}))  # type: ignore[arg-type]
     pooling = imputed.inference.pooling if imputed.inference else "single"
     return Analyses(heading, estimates, pooling, settings.confidence, settings.pooling_df)
 

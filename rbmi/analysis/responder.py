@@ -7,6 +7,7 @@ import numpy as np
 
 from rbmi.analysis.results import Estimates, arm_quantities, part, with_differences
 from rbmi.data.covariates import baseline, covariates, levels
+from rbmi.data.scales import on_each_scale, scale_of
 from rbmi.data.trial import Trial
 from rbmi.errors import Note, RbmiError
 from rbmi.imputation.assignment import Origin
@@ -38,13 +39,9 @@ def responds(trial: Trial, threshold: Threshold | None, outcome: Array) -> Array
     """Whether each of (..., n) outcomes is a response."""
     if threshold is None:
         return outcome >= 0.5
-    measure, is_change = outcome, trial.columns.outcome_is_change
-    if threshold.on == "value" and is_change:
-        measure = outcome + baseline(trial)
-    elif threshold.on != "value" and not is_change:
-        measure = outcome - baseline(trial)
-    if threshold.on == "percent_change":
-        measure = 100 * measure / baseline(trial)
+    measure = outcome
+    if threshold.on and threshold.on != scale_of(trial.columns):
+        measure = on_each_scale(trial.columns, outcome, baseline(trial))[threshold.on]
     side, cut = threshold.side
     # 10.1 - 15.1 is not quite -5 in binary, and must still meet a threshold of -5.
     on_the_line = np.abs(measure - cut) <= 1e-10 * (abs(cut) or np.nanmax(np.abs(trial.outcome)))
@@ -59,7 +56,8 @@ def check(imputed: Imputed, settings: Analysis) -> None:
             "needs a threshold, as in `threshold: {on: change, at_most: -5}`.",
             key,
         )
-    if threshold and threshold.on == "percent_change" and (bad := baseline(trial) <= 0).any():
+    derived = threshold and threshold.on == "percent_change" != scale_of(trial.columns)
+    if derived and (bad := baseline(trial) <= 0).any():
         raise RbmiError(
             f"Subject {trial.named(bad)} has a baseline of 0 or less, and so no percent change. "
             "Put the threshold on `change` or `value`.",

@@ -21,6 +21,7 @@ class Covariates:
     matrix: Array  # (n, q): the constant 1, then independent columns centred on the trial's means
     names: tuple[str, ...]  # of the q columns, as in `SEX[M]`
     sources: tuple[str, ...]  # the data's column behind each
+    asked: frozenset[str]  # the data's columns, with any that were dropped
     notes: tuple[Note, ...]
 
 
@@ -55,7 +56,7 @@ def covariates(trial: Trial, names: tuple[str, ...] | None = None, key: Key = ()
     sources, labels, values = zip(
         *(c for c, keep in zip(columns, kept, strict=True) if keep), strict=True
     )
-    return Covariates(np.column_stack(values), labels, sources, tuple(notes))
+    return Covariates(np.column_stack(values), labels, sources, frozenset(encoded), tuple(notes))
 
 
 def baseline(trial: Trial) -> Array:

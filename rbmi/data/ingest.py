@@ -10,6 +10,7 @@ import pandas as pd
 from rbmi.data.covariates import baseline, covariates
 from rbmi.data.population import Population, population
 from rbmi.data.rows import full_rows
+from rbmi.data.scales import with_named_change
 from rbmi.data.table import Table
 from rbmi.data.trial import Trial
 from rbmi.data.visits import Schedule, schedule
@@ -34,7 +35,7 @@ def ingest(
         raise RbmiError("The data has no rows.", ("data", "path"))
     by_row = ("subject", "visit", "visit_label", "outcome")
     names = {key: whole.column(n, ("data", key)) for key in by_row if (n := getattr(columns, key))}
-    columns = columns.but(**names)
+    columns, as_change = with_named_change(columns.but(**names))
     kept = whole.where(columns.where, ("data", "where"))
     _refuse_several_parameters(kept)
     roster = None if subjects is None else Table.of(subjects, whole.missing, whole.match_case)
@@ -68,7 +69,7 @@ def ingest(
     }
     respelt = [note for t, _ in people.tables for name, note in t.respelt.items() if name in used]
     found = [*notes, *people.notes, *respelt, *_row_notes(table, visits), *_event_notes(trial)]
-    return replace(trial, notes=(*found, *covariates(trial).notes))
+    return replace(trial, notes=(*found, *as_change, *covariates(trial).notes))
 
 
 def _adam_values(table: Table, name: str) -> tuple[str, Array]:

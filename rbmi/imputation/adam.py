@@ -1,15 +1,21 @@
 """Completed data sets in the form of an ADaM basic data structure."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
 from rbmi.data.covariates import baseline
+from rbmi.data.scales import on_each_scale, scale_of
 from rbmi.errors import RbmiError
 from rbmi.imputation.frames import data_sets, dtypes
 from rbmi.imputation.imputed import Imputed
 from rbmi.kernels import Array
+
+_NAMES = {"value": "AVAL", "change": "CHG", "percent_change": "PCHG"}
+# ADaM derives these from the value, by rules that the data does not hold.
+_DERIVED = re.compile(r"AVALC|(AVAL|P?CHG)CAT?\d+N?|CRIT\d+F[LN]", re.IGNORECASE)
 
 
 def adam(imputed: Imputed) -> Iterator[pd.DataFrame]:
@@ -28,14 +34,16 @@ def adam(imputed: Imputed) -> Iterator[pd.DataFrame]:
     for key, values in _in_step(imputed, trial.outcome.ravel(), start).items():
         if key not in names and key != "PCHG":
             rows[key], names[key] = values, key
-    rows = rows.astype({names[key]: float for key in ("AVAL", "CHG", "PCHG") if key in names})
+    rows = rows.astype({names[key]: float for key in _NAMES.values() if key in names})
     yield rows[present].assign(IMPNUM=0)
     how, filled = dtypes(imputed).ravel(), imputed.filled.ravel()
     rows[dtype] = rows[dtype].where(~filled, how)
+    for name in filter(_DERIVED.fullmatch, rows.columns):
+        rows[name] = rows[name].mask(filled)
     for number, place, frame in data_sets(imputed, rows, rows.size):
         outcome = frame[trial.columns.outcome].to_numpy()
         derived = _in_step(imputed, outcome, None if start is None else start[place])
-        for key in {"AVAL", "CHG", "PCHG"} & set(names):
+        for key in names.keys() & _NAMES.values():
             frame[names[key]] = frame[names[key]].where(~filled[place], derived.get(key, np.nan))
         yield frame.assign(IMPNUM=number)[imputed.available.ravel()[place]]
 
@@ -43,10 +51,6 @@ def adam(imputed: Imputed) -> Iterator[pd.DataFrame]:
 def _in_step(imputed: Imputed, outcome: Array, start: Array | None) -> dict[str, Array]:
     """The outcome under its ADaM name and, given baselines, its other two forms."""
     columns = imputed.trial.columns
-    own = "CHG" if columns.outcome_is_change else "AVAL"
-    own = columns.outcome.upper() if columns.outcome.upper() in ("CHG", "PCHG") else own
     if start is None:
-        return {own: outcome}
-    change = {"AVAL": outcome - start, "CHG": outcome, "PCHG": outcome * start / 100}[own]
-    percent = 100 * change / np.where(start == 0, np.nan, start)
-    return {"AVAL": start + change, "CHG": change, "PCHG": percent} | {own: outcome}
+        return {_NAMES[scale_of(columns)]: outcome}
+    return {_NAMES[key]: each for key, each in on_each_scale(columns, outcome, start).items()}

@@ -7,6 +7,7 @@ import numpy as np
 
 from rbmi.data.covariates import baseline, carried_baseline
 from rbmi.data.events import outcomes
+from rbmi.data.scales import scale_of
 from rbmi.errors import Note, RbmiError, listed
 from rbmi.imputation.assignment import Assignment, Origin
 from rbmi.imputation.imputed import Imputed
@@ -42,7 +43,8 @@ def return_to_baseline(imputed: Imputed, assignment: Assignment, draws: Draws) -
         places = np.where(missing, cell_rows(missing), -1)
         random = bool(imputed.inference and imputed.inference.random)
         fill_from_model(mar, places, draws, everyone, own_covariance=True, random=random)
-    start = baseline(trial) if trial.columns.baseline else np.zeros(len(known))
+    in_units = trial.columns.baseline and scale_of(trial.columns) != "percent_change"
+    start = baseline(trial) if in_units else np.zeros(len(known))
     to_value = start - carried_baseline(trial)  # a change is recentred as its value would be
     mar_rows = cell_rows(missing)
     for sets, weights in imputed.in_blocks(len(known)):

@@ -109,16 +109,16 @@ def origins(
     earlier = np.logical_or.accumulate(~missing, axis=1)
     has_baseline = bool(trial.columns.baseline or trial.columns.outcome_is_change)
     carried = np.where(earlier, Origin.LOCF, Origin.BOCF if has_baseline else Origin.MISSING)
-    listed_reason = values.at_baseline[:, None]
+    set_first = values.at_baseline[:, None] & after
     carried[missing.all(axis=1) & ~values.at_baseline] = Origin.MISSING
     single: dict[str, Array | Origin] = {
-        "LOCF": carried,
-        "mBOCF": np.where(listed_reason & after, Origin.BOCF, carried),
+        "LOCF": np.where(set_first & assumption.needs_draws, Origin.BASELINE_REASON, carried),
+        "mBOCF": np.where(set_first, Origin.BOCF, carried),
         "BOCF": Origin.BOCF,
         "NRI": Origin.NRI,
         "observed": Origin.MISSING,
     }
-    modelled = np.where(listed_reason & after, Origin.BASELINE_REASON, Origin.MODEL)
+    modelled = np.where(set_first, Origin.BASELINE_REASON, Origin.MODEL)
     for name in {gap_method, *assignment.method}:
         cells = np.where(after, (assignment.method == name)[:, None], name == gap_method)
         replaced = cells & (missing | (after if name == "NRI" else False))

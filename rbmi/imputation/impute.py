@@ -15,6 +15,7 @@ from rbmi.imputation.deltas import shifts
 from rbmi.imputation.imputed import Imputed
 from rbmi.imputation.modelled import cell_rows, fill_from_model
 from rbmi.kernels import Array
+from rbmi.labels import find
 from rbmi.models.inference import INFERENCES
 from rbmi.models.parameters import Draws
 from rbmi.study.methods import METHODS
@@ -93,12 +94,20 @@ def _refuse_meaningless(settings: Imputation, assumption: Assumption) -> None:
             )
     if "mBOCF" in methods and not settings.baseline_reasons:
         raise RbmiError("mBOCF needs `baseline_reasons`: the reasons that get the baseline.")
+    for reason, choice in assumption.by_reason.items():
+        set_first = assumption.needs_draws and find(reason, settings.baseline_reasons) is not None
+        if set_first and choice.method not in ("BOCF", "mBOCF", "NRI"):
+            raise RbmiError(
+                f"'{reason}' is in `baseline_reasons`, so its values are set to baseline and "
+                "`by_reason` would do nothing. Keep it in one of the two.",
+                ("by_reason", reason),
+            )
     if (fallback := assumption.fallback) and (
-        not METHODS[fallback].modelled or fallback in ("RTB", "retrieved_dropout")
+        not METHODS[fallback].modelled or fallback in ("Causal", "RTB", "retrieved_dropout")
     ):
         raise RbmiError(
-            f"`fallback` cannot be {fallback}: it must draw from the imputation model, as MAR, J2R "
-            "or washout do.",
+            f"`fallback` cannot be {fallback}: it must be a plain draw from the imputation model, "
+            "such as MAR, J2R or washout.",
             ("fallback",),
         )
 

@@ -65,9 +65,20 @@ class Terms:
         values, profiles, effect = (np.array(each) for each in zip(*terms, strict=True))
         return Design(values.T, profiles.T.astype(float), np.eye(self.kept.sum())[effect])
 
-    def averages(self, weights: Array, grid: list[dict[str, Any]]) -> Array:
+    def grid(self, factors: list[str]) -> pd.DataFrame:
+        """Every cell of the factors, with the variables that they fix, such as a visit's day."""
+        levels = [self.frame[name].cat.categories for name in factors]
+        grid = pd.MultiIndex.from_product(levels, names=factors).to_frame(index=False)
+        for keys in (*([name] for name in factors), factors):
+            for name in self.spec.required_variables & set(self.frame) - set(grid):
+                seen = self.frame[[*keys, name]].drop_duplicates()
+                if not seen.duplicated(keys).any() and len(seen) == grid.groupby(keys).ngroups:
+                    grid = grid.merge(seen, how="left")
+        return grid.astype({name: self.frame[name].dtype for name in grid})
+
+    def averages(self, weights: Array, grid: pd.DataFrame) -> Array:
         """For each point of the grid, the weighted mean model row with its variables so set."""
-        others = [n for n in self.frame if n in self.spec.required_variables and n not in grid[0]]
+        others = [n for n in self.frame if n in self.spec.required_variables and n not in grid]
         # Rows that agree in the other variables are averaged as one.
         kinds = np.zeros(len(weights), dtype=int)
         if others:
@@ -75,9 +86,7 @@ class Terms:
         distinct = self.frame.iloc[np.unique(kinds, return_index=True)[1]]
         means = []
         for block in blocks(len(grid), len(distinct) * len(self.names)):
-            points = pd.DataFrame(grid[block]).astype(
-                {name: distinct[name].dtype for name in grid[0]}
-            )
+            points = grid.iloc[block]
             frame = points.merge(distinct[others], how="cross") if others else points
             matrix = self.spec.get_model_matrix(frame, context={}).to_numpy(dtype=float)
             means.append(

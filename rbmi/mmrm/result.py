@@ -116,7 +116,7 @@ class MmrmFit:
             raise RbmiError("LS means need `arm`, the column of the arms, in `fit_mmrm`.")
         visits, arms = (list(self._terms.frame[name].cat.categories) for name in (visit, arm))
         weights = 1 / np.bincount(subject)[subject] / self.subjects
-        grid = [{visit: at, arm: each} for at in visits for each in arms]
+        grid = self._terms.grid([visit, arm])
         return visits, arms, self._terms.averages(weights, grid).reshape(len(visits), len(arms), -1)
 
     def _by_cell(self, visits: Sequence[object], arms: Sequence[str], rows: Array) -> pd.DataFrame:

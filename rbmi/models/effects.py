@@ -58,12 +58,7 @@ def effects(
     varying = (
         {trial.columns.baseline} if by_visit is None else {trial.column(n, key) for n in by_visit}
     )
-    if stray := varying - {
-        None,
-        trial.columns.baseline,
-        *trial.columns.covariates,
-        *adjusted.sources,
-    }:
+    if stray := varying - {None, *adjusted.asked}:
         raise RbmiError(f"`by_visit` has {listed(stray)}. List it in `covariates` too.", key)
     arms, visits = len(trial.arms), len(trial.visits)
     each_visit = list(zip(trial.visit_labels, np.eye(visits), strict=True))

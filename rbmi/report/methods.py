@@ -145,7 +145,9 @@ def _imputation(results: Results, scenario: Scenario) -> str:
         text += " Degrees of freedom allow for the sample's size (Barnard and Rubin, 1999)."
     if (results.trial.after_event & ~np.isnan(results.trial.outcome)).any():
         text += f" Outcomes observed after the event {_POST_EVENT[settings.post_event]}."
-    return f"{text} Gaps before the event were imputed as missing at random."
+    own = METHODS[scenario.assumption.method or "MAR"]
+    gaps = "imputed as missing at random" if own.modelled else f"filled by {own.title}"
+    return f"{text} Gaps before the event were {gaps}."
 
 
 def _analysis(results: Results, scenario: Scenario) -> str:
@@ -186,5 +188,6 @@ def _tipping(results: Results) -> Iterator[str]:
         yield (
             "In a scan of the causal model (White, Joseph and Best, 2020), subjects keep a share "
             "k0 of the effect that they had before the event, multiplied by k1 for each unit of "
-            "time."
+            "time. If its scenario uses the causal model, the scan moves those subjects alone. "
+            "Otherwise that model replaces the scenario's method, and exceptions by reason stay."
         )

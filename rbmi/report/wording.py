@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from rbmi.analysis.responder import uses_logistic
+from rbmi.data.scales import scale_of
 from rbmi.labels import label
 from rbmi.models.inference import INFERENCES
 from rbmi.report.results import Results, Row, level, significant
@@ -85,10 +86,16 @@ def _finding(results: Results, scenario: Scenario, row: Row) -> str:
 def _agree(row: Row, scenario: Scenario, other_row: Row, other: Scenario) -> bool:
     if significant(row, scenario) != significant(other_row, other):
         return False
-    comparable = (
-        significant(row, scenario) and row["parameter"] == other_row["parameter"] == "difference"
-    )
-    return not comparable or row["estimate"] * other_row["estimate"] > 0
+    return not significant(row, scenario) or _rise(row, scenario) * _rise(other_row, other) >= 0
+
+
+def _rise(row: Row, scenario: Scenario) -> float:
+    """Positive where a comparison says that the arm has higher outcomes than control."""
+    if row["parameter"] == "difference":
+        return row["estimate"]
+    threshold = scenario.analysis.threshold
+    low_responds = threshold and threshold.side[0] in ("at_most", "below")
+    return 0 if row["estimate"] is None else (row["estimate"] - 1) * (-1 if low_responds else 1)
 
 
 def assumption(results: Results, scenario: Scenario) -> str:
@@ -166,7 +173,8 @@ def analysis(results: Results, scenario: Scenario) -> str:
     rule = "the outcome is 1"
     if settings.threshold:
         side, cut = settings.threshold.side
-        rule = f"the {settings.threshold.on} is {side} {label(cut)}".replace("_", " ")
+        on = settings.threshold.on or scale_of(results.trial.columns)
+        rule = f"the {on} is {side} {label(cut)}".replace("_", " ")
     kind = (
         "Logistic regression"
         if uses_logistic(results.trial.columns, settings)

@@ -82,7 +82,7 @@ def _expand_entry(study: Study, entry: Entry) -> Iterator[Scenario]:
     analysis = _merged(study.analysis, own_analysis, "analysis")
     overrides = spell({"imputation": own, "analysis": own_analysis})
     for description, assumption in assumptions.items():
-        if entry.name and len(asked) == 1:
+        if entry.name and len(assumptions) == 1:
             name = entry.name
         elif entry.name:
             name = f"{entry.name} {description}"
@@ -124,8 +124,11 @@ def essential(assumption: Assumption, control: str) -> Assumption:
         methods = assumption.methods
     if "Causal" not in methods:
         assumption = assumption.but(k0=None, k1=None, k0_column=None, k1_column=None)
-    if not any(METHODS[name].uses_reference for name in methods):
-        return assumption.but(reference=None, reference_column=None, covariance_from="reference")
+    referring = [METHODS[name] for name in methods if METHODS[name].uses_reference]
+    if all(method.forgets for method in referring):
+        assumption = assumption.but(covariance_from="reference")
+    if not referring:
+        return assumption.but(reference=None, reference_column=None)
     if assumption.reference and loose(assumption.reference) == loose(control):
         return assumption.but(reference=None)
     return assumption

@@ -112,7 +112,7 @@ class Imputation(Modelled):
 class Threshold(Settings):
     """A responder's value, change or percent change lies on one side of a number."""
 
-    on: Annotated[str, one_of("value", "change", "percent_change")] = "value"
+    on: Annotated[str, one_of("value", "change", "percent_change")] | None = None
     at_least: Number | None = None
     at_most: Number | None = None
     above: Number | None = None

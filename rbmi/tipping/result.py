@@ -19,6 +19,7 @@ class Crossing(NamedTuple):
 
     parameter: str
     value: float
+    estimate: float  # there
     dropouts: int  # subjects whose value at the visit a shift moves
     dropout_mean: float | None  # their mean before the shift
     completer_mean: float | None  # of the observed values in their arm

@@ -19,7 +19,8 @@ from rbmi.tipping.words import in_words
 def as_causal(assumption: Assumption, scan: Scan) -> Assumption:
     """The scenario under the causal model, at the k0 and k1 that a scan of them starts from.
 
-    Those of J2R are 0 and 1. Where the scenario has none they are 1 and 1, which is CIR.
+    A scenario that uses the causal model keeps its methods. In any other it replaces the main
+    one: J2R starts from 0 and 1, and the rest from 1 and 1, which is CIR.
     """
     if not assumption.needs_draws:
         raise RbmiError(
@@ -30,11 +31,11 @@ def as_causal(assumption: Assumption, scan: Scan) -> Assumption:
         raise RbmiError(
             "A scan of k0 and k1 needs a scenario in which subjects have none of their own."
         )
-    start = 0.0 if assumption.method == "J2R" and scan.k0 else 1.0
+    if "Causal" not in assumption.methods:
+        start = 0.0 if assumption.method == "J2R" and scan.k0 else 1.0
+        assumption = assumption.but(method="Causal", k0=start)
     return assumption.but(
-        method=None if assumption.method_column else "Causal",
-        fallback=None,
-        k0=start if assumption.k0 is None else assumption.k0,
+        k0=1.0 if assumption.k0 is None else assumption.k0,
         k1=1.0 if assumption.k1 is None else assumption.k1,
     )
 
@@ -72,10 +73,11 @@ def tipping(
         grid, roots = search.over(lines)
         grids.append(grid)
         boundaries.append(roots)
-        along = {
-            key: roots if len(lines) == 1 else search.over({key: lines[key]})[1] for key in lines
-        }
-        findings.append(_finding(imputed, visit, search, scan, along, len(roots["arm"]) > 0))
+        along = {key: search.from_origin(key, lines, roots) for key in lines}
+        finding = _finding(imputed, visit, search, scan, along, len(roots["arm"]) > 0)
+        corner = float(grid["estimate"][0]), float(grid["p_value"][0])
+        words = in_words(finding, corner, imputed.trial, scan, settings)
+        findings.append(finding._replace(words=words))
     joined = [
         {key: np.concatenate([t[key] for t in each]) for key in each[0]}
         for each in (grids, boundaries)
@@ -130,6 +132,17 @@ class _Search:
         )
         return grid, self.table(keys, roots)
 
+    def from_origin(
+        self, key: str, lines: dict[str, Array], roots: dict[str, Array]
+    ) -> dict[str, Array]:
+        """The boundary along one line, lengthened to the origin so that none nearer is missed."""
+        line = lines[key]
+        if not line.min() <= self.origin[key] <= line.max():
+            line = np.union1d(line, [self.origin[key]])
+        elif len(lines) == 1:
+            return roots
+        return self.over({key: line})[1]
+
 
 def _finding(
     imputed: Imputed,
@@ -147,7 +160,8 @@ def _finding(
     crossings = []
     for key, roots in along.items():
         if len(values := roots[PARAMETERS[key]]):
-            nearest = float(values[np.abs(values - search.origin[key]).argmin()])
+            nearest = np.abs(values - search.origin[key]).argmin()
+            place = float(values[nearest]), float(roots["estimate"][nearest])
             arm = search.arm if key == "active" else 0
             dropouts = (
                 np.zeros(0)
@@ -158,9 +172,8 @@ def _finding(
                 float(v.mean()) if len(v) and len(dropouts) else None
                 for v in (dropouts, observed[arm])
             )
-            crossings.append(Crossing(key, nearest, len(dropouts), *means))
+            crossings.append(Crossing(key, *place, len(dropouts), *means))
     estimate, p_value = float(start["estimate"][0]), float(start["p_value"][0])
-    finding = Finding(
+    return Finding(
         trial.arms[search.arm], search.origin, estimate, p_value, sd, tips, crossings, ""
     )
-    return finding._replace(words=in_words(finding, trial, scan, search.settings))

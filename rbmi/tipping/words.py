@@ -6,22 +6,34 @@ from rbmi.study.settings import Analysis, Scan
 from rbmi.tipping.result import Crossing, Finding
 
 
-def in_words(finding: Finding, trial: Trial, scan: Scan, settings: Analysis) -> str:
-    significant = finding.p_value < 1 - settings.confidence
+def in_words(
+    finding: Finding, corner: tuple[float, float], trial: Trial, scan: Scan, settings: Analysis
+) -> str:
+    """`corner` is the estimate and p-value of one cell of the grid."""
+    alpha, null = 1 - settings.confidence, float(settings.model == "responder")
+
+    def significant_at(estimate: float) -> str:
+        turned = (estimate - null) * (finding.estimate - null) < 0
+        return "significant in the opposite direction" if turned else "significant"
+
+    significant = finding.p_value < alpha
     start = "With no shift"
     if scan.causal:
-        start = f"At k0 = {finding.start['k0']:g} and k1 = {finding.start['k1']:g}"
+        start = "Under the causal model at k0 = {k0:g} and k1 = {k1:g}".format(**finding.start)
     state = "is significant" if significant else "is not significant to begin with"
     sentences = [
         f"{start}, arm {finding.arm} against arm {trial.arms[0]} {state} ({p_is(finding.p_value)})."
     ]
-    change = "Significance is lost" if significant else "It becomes significant"
-    sentences += [
-        f"{change} at {_place(crossing, finding, trial, settings)}."
-        for crossing in finding.crossings
-    ]
+    for crossing in finding.crossings:
+        gained = f"It becomes {significant_at(crossing.estimate)}"
+        change = "Significance is lost" if significant else gained
+        sentences.append(f"{change} at {_place(crossing, finding, trial, settings)}.")
     if not finding.tips:
-        sentences.append("There is no tipping point in the range that was scanned.")
+        throughout = significant_at(corner[0]) if corner[1] < alpha else "not significant"
+        sentences.append(
+            "There is no tipping point in the range that was scanned: throughout it, the result "
+            f"is {throughout}."
+        )
     elif not finding.crossings:
         sentences.append("The boundary is reached in this range only when both parameters move.")
     return " ".join(sentences)

@@ -141,3 +141,17 @@ def test_a_covariance_that_does_not_converge_gives_way_to_the_next():
     fit = rbmi.fit_mmrm(frame, "score ~ arm * week", covariance=["us", "ar1"], **COLUMNS)
     assert fit.covariance == "ar1"
     assert "did not converge" in fit.failures["us"]
+
+
+def test_a_twin_of_the_visit_or_arm_follows_it_in_ls_means():
+    frame = THREE.assign(name="Week " + THREE["week"].astype(str), code=THREE["arm"].str[0])
+    twins = FORMULA.replace("week", "name").replace("arm", "code")
+    pd.testing.assert_frame_equal(
+        *(rbmi.fit_mmrm(frame, formula, **COLUMNS).lsmeans() for formula in (FORMULA, twins))
+    )
+
+
+def test_by_visit_needs_its_covariate_in_the_analysis():
+    analysis = {"model": "mmrm", "covariates": [], "by_visit": ["sex"]}
+    with pytest.raises(rbmi.RbmiError, match="List it in `covariates`"):
+        estimates(three_arm(covariates=["sex"]), analysis, method="observed")

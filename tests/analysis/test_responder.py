@@ -87,3 +87,21 @@ def test_what_a_responder_analysis_refuses():
         estimates(rbmi.draw(trial, inference="jackknife"), CHANGE, method="MAR")
     with pytest.raises(rbmi.RbmiError, match="model: responder"):
         estimates(trial, method="NRI")
+
+
+@pytest.mark.parametrize("outcome", ["CHG", "PCHG"])
+@pytest.mark.parametrize(("on", "cut"), [("value", 45), ("change", -6), ("percent_change", -12)])
+def test_the_outcomes_own_scale_does_not_matter(outcome, on, cut):
+    frame = rbmi.simulate().eval("CHG = score - baseline").eval("PCHG = 100 * CHG / baseline")
+    analysis = {"model": "responder", "threshold": {"on": on, "at_most": cut}}
+    value, change = (
+        estimates(trial_of(frame, outcome=name), analysis, method="BOCF")["estimate"]
+        for name in ("score", outcome)
+    )
+    assert change.tolist() == pytest.approx(value.tolist())
+
+
+def test_a_threshold_is_on_the_outcome_by_default():
+    trial = trial_of(FRAME.eval("score = score - baseline"), outcome_is_change=True)
+    plain = estimates(trial, CHANGE | {"threshold": {"at_most": -6}}, method="observed")
+    assert plain.equals(estimates(trial, CHANGE, method="observed"))

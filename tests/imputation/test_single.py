@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 import rbmi
-from tests.support import EVENTS, completed, long, public, three_arm, trial_of
+from rbmi.imputation.adam import adam
+from tests.support import EVENTS, completed, estimates, last, long, public, three_arm, trial_of
 
 _ = np.nan
 FRAME = long(
@@ -106,3 +107,27 @@ def test_locf_reproduces_the_cdisc_pilots_own_rows():
     ]
     assert len(theirs) == 164
     pd.testing.assert_series_equal(after[before.isna()].dropna().sort_index(), theirs.sort_index())
+
+
+def test_baseline_reasons_hold_beside_other_methods_by_reason():
+    trial = three_arm()
+    draws = rbmi.draw(trial, imputations=2, baseline_reasons=["Adverse event"])
+    cells = trial.with_reason("Adverse event")[:, None] & trial.after_event
+    start = np.broadcast_to(trial.numbers("baseline")[:, None], cells.shape)
+    values = completed(draws, method="LOCF", by_reason={"Lack of efficacy": "J2R"})
+    assert (values[:, cells] == start[cells]).all()
+    with pytest.raises(rbmi.RbmiError, match="Keep it in one of the two"):
+        rbmi.impute(draws, method="MAR", by_reason={"adverse event": "J2R"})
+
+
+def test_a_setting_that_differs_by_reason_is_blank_in_the_estimates():
+    draws, own = rbmi.draw(three_arm(), imputations=2), {"k0": 0, "reference": "Low dose"}
+    row = last(estimates(draws, method="Causal", k0=0.5, k1=0.9, by_reason={"Adverse event": own}))
+    assert row[["reference", "k0", "k1"]].isna().tolist() == [True, True, False]
+
+
+def test_an_adam_export_blanks_what_a_replaced_value_gave():
+    frame = FRAME.assign(score=FRAME["score"] * 0 + 1, AVALC="Y", CRIT1FL="Y")
+    _, filled = adam(rbmi.impute(trial_of(frame, **EVENTS), method="NRI"))
+    for name in ("AVALC", "CRIT1FL"):
+        assert filled[name].isna().equals(filled["DTYPE"] == "NRI")

@@ -122,3 +122,30 @@ def test_a_conclusion_within_monte_carlo_error_is_a_warning():
     (warning,) = monte_carlo_warnings(rbmi.analyse(imputed, confidence=1 - 1.2 * p))
     assert int(re.search(r"About ([\d,]+) imputations", warning.text)[1].replace(",", "")) > 20
     assert not list(monte_carlo_warnings(rbmi.analyse(imputed, confidence=1 - p / 1e4)))
+
+
+def test_a_harm_does_not_agree_with_a_benefit(tmp_path):
+    low, high = ({"model": "responder", "threshold": {side: 37}} for side in ("below", "above"))
+    harm = {"values": -60, "arms": "Placebo"}
+    write_study(
+        tmp_path,
+        rbmi.simulate(subjects=600, dropout=0.6, effects={"Placebo": 0, "Active": -8}),
+        scenarios=[
+            {
+                "name": "benefit",
+                "method": "MAR",
+                "reference": ["Placebo", "Active"],
+                "analysis": low,
+            },
+            {"name": "the same, as fewer failures", "method": "MAR", "analysis": high},
+            {"name": "the same, as a mean", "method": "MAR"},
+            {"name": "harm", "method": "MAR", "delta": harm, "analysis": low},
+            {"name": "harm, as a mean", "method": "MAR", "delta": harm},
+        ],
+    )
+    printed = " ".join(cli("run", "study.yaml", cwd=tmp_path).stdout.split())
+    table = pd.read_parquet(tmp_path / "results/study/estimates.parquet")
+    final = table.groupby("scenario").last()
+    assert final["p_value"].max() < 0.05
+    assert "benefit" in final.index
+    assert "changes in 2 of the 4 other scenarios (scenarios 4–5)" in printed
