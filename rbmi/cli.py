@@ -25,6 +25,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return int(arguments.command(arguments) or 0)
     except RbmiError as error:
         status, message = 2, str(error)
+    except (NotADirectoryError, FileExistsError) as error:
+        status, message = 2, f"A file is in the way of '{error.filename}'. Name another folder."
     except (OSError, MemoryError) as error:
         status, message = (
             1,

@@ -7,11 +7,10 @@ import numpy as np
 
 from rbmi.analysis.results import Estimates, arm_quantities, part, with_differences
 from rbmi.data.covariates import baseline, covariates, levels
-from rbmi.data.scales import on_each_scale, scale_of
+from rbmi.data.scales import is_binary, on_each_scale, scale_doubts, scale_of
 from rbmi.data.trial import Trial
 from rbmi.errors import Note, RbmiError
 from rbmi.imputation.assignment import Origin
-from rbmi.imputation.impute import is_binary
 from rbmi.imputation.imputed import Imputed
 from rbmi.kernels import Array
 from rbmi.kernels.binary import logistic, mantel_haenszel
@@ -81,6 +80,8 @@ def responder(imputed: Imputed, settings: Analysis, visits: Sequence[int]) -> Es
         named = covariates(trial, settings.covariates, ("analysis", "covariates"))
         adjusted = np.column_stack([named.matrix[:, 1:], strata[:, 1:]])
         notes += named.notes
+    if settings.threshold and settings.threshold.on not in (None, scale_of(trial.columns)):
+        notes += scale_doubts(trial)
     if settings.threshold is None and (imputed.origin == Origin.MODEL).any():
         text = "A 0/1 outcome is imputed as a normal one and cut at 0.5, which is only approximate"
         notes.append(Note(f"{text}, the more so for proportions near 0 or 1.", warning=True))

@@ -55,6 +55,7 @@ class Plan:
     key: str  # a digest of the settings, the input files and the software
     jobs: dict[str, Job] = field(default_factory=dict)  # each after those that it needs
     inputs: dict[str, str] = field(default_factory=dict)  # where the input files are, by role
+    source: str = ""  # the study file's own name
 
     def add(
         self,

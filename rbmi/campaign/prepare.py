@@ -1,6 +1,6 @@
 """Getting a folder ready for a run: lock it, plan the jobs, and clear away what is unsound."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +13,8 @@ from rbmi.campaign.plan import Plan, software
 from rbmi.errors import RbmiError
 from rbmi.files import disk
 from rbmi.files.study_file import StudyFile, probable_name
+
+_UNREADABLE = (OSError, ValueError, TypeError, KeyError)
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,7 @@ def prepare(path: Path, root: Path, *, calibration: bool = False, trying: bool =
 def _plan(file: StudyFile, folder: Folder) -> Plan:
     """The stored plan if nothing has changed, which saves reading and checking the data again."""
     key, plan = disk.digest_of([file.study.plain(), file.digests, software()]), None
-    with suppress(OSError, ValueError, TypeError, KeyError):
+    with suppress(*_UNREADABLE):
         stored = Plan.read(folder.plan)
         plan = stored if stored.key == key and folder.has(stored.last) else None
     if plan is None:
@@ -56,12 +58,14 @@ def _plan(file: StudyFile, folder: Folder) -> Plan:
 
         plan = plan_study(file, key)
     plan.inputs = {role: str(path) for role, path in file.inputs.items()}
+    plan.source = file.path.name
     return plan
 
 
 def _prepare(folder: Folder, make_plan: Callable[[], Plan]) -> Prepared:
     plan, lock = make_plan(), folder.lock()
     try:
+        replaced = list(_other_study(folder, plan))
         if not folder.plan.exists() or folder.plan.read_bytes() != plan.text().encode():
             disk.write(folder.plan, plan.text())
         remarks = [f"'{folder.results / name}' is damaged." for name in folder.mend(plan)]
@@ -71,7 +75,18 @@ def _prepare(folder: Folder, make_plan: Callable[[], Plan]) -> Prepared:
     except BaseException:
         lock.release()
         raise
-    return Prepared(folder, plan, lock, [f"{remark} It will be made again." for remark in remarks])
+    remarks = [f"{remark} It will be made again." for remark in remarks]
+    return Prepared(folder, plan, lock, [*replaced, *remarks])
+
+
+def _other_study(folder: Folder, plan: Plan) -> Iterator[str]:
+    with suppress(*_UNREADABLE):
+        stored = Plan.read(folder.plan)
+        if stored.source != plan.source and stored.key != plan.key:
+            yield (
+                f"Warning: '{folder.results}' holds the results of '{stored.source}', which this "
+                "run replaces. To keep both, give each study its own `name`."
+            )
 
 
 def _changed_since_published(folder: Folder, plan: Plan) -> list[str]:

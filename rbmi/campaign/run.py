@@ -17,7 +17,7 @@ from rbmi.campaign.warm import serving
 from rbmi.errors import RbmiError
 from rbmi.files.disk import shipped
 
-_DRY = {"-n", "--dry-run", "--dryrun"}
+_DRY = {"-n", "--dry-run", "--dryrun", "--dag", "--rulegraph", "--summary", "--detailed-summary"}
 # Snakemake catches Ctrl-C and SIGTERM itself, and only its log tells them from a failure.
 _INTERRUPTED = ("on user request", "KeyboardInterrupt", "running jobs (scheduler)")
 _HEARTBEAT = 30  # seconds of silence after which a long job is shown to be alive

@@ -66,11 +66,6 @@ def baseline(trial: Trial) -> Array:
     return _encode(trial, name, ("data", "baseline"), [])[name]
 
 
-def carried_baseline(trial: Trial) -> Array:
-    """(n,) the outcome of a subject who is at their baseline."""
-    return np.zeros(len(trial.subjects)) if trial.columns.outcome_is_change else baseline(trial)
-
-
 def levels(trial: Trial, name: str, key: Key) -> Array:
     """(n,) labels of a column that sorts subjects into groups, such as strata."""
     labels = trial.labels(name, key)

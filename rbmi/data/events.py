@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rbmi.data.covariates import carried_baseline
+from rbmi.data.scales import carried_baseline
 from rbmi.data.trial import Trial
 from rbmi.errors import RbmiError, listed
 from rbmi.kernels import Array
@@ -39,6 +39,13 @@ def refuse_empty_visits(trial: Trial, available: Array) -> None:
     """No model can say anything of a visit at which an arm has no value."""
     for arm, name in enumerate(trial.arms):
         if (empty := ~available[trial.arm == arm].any(axis=0)).any():
+            if trial.columns.event_visit and trial.after_event[trial.arm == arm][:, empty].all():
+                raise RbmiError(
+                    f"By visit '{trial.visit_labels[empty.argmax()]}' every subject of arm "
+                    f"'{name}' has had an event, so it has no outcome to fit. For a subject with "
+                    f"no event, leave '{trial.columns.event_visit}' blank.",
+                    ("data", "event_visit"),
+                )
             raise RbmiError(
                 f"Arm '{name}' has no outcome to fit at visit "
                 f"{listed(np.array(trial.visit_labels)[empty])}, so its mean there is unknown. "

@@ -17,7 +17,7 @@ from rbmi.data.visits import Schedule, schedule
 from rbmi.errors import Note, RbmiError, counted, listed
 from rbmi.kernels import Array
 from rbmi.kernels.monotone import reached
-from rbmi.labels import NO_NUMBER, natural, position
+from rbmi.labels import NO_NUMBER, find, natural, position
 from rbmi.limits import LARGEST_VALUE, within
 from rbmi.study.settings import Columns
 
@@ -36,9 +36,15 @@ def ingest(
     by_row = ("subject", "visit", "visit_label", "outcome")
     names = {key: whole.column(n, ("data", key)) for key in by_row if (n := getattr(columns, key))}
     columns, as_change = with_named_change(columns.but(**names))
+    roster = None if subjects is None else Table.of(subjects, whole.missing, whole.match_case)
+    for name in columns.where:
+        if roster and find(name, whole.names) is None and find(name, roster.names) is not None:
+            raise RbmiError(
+                f"There is no column '{name}', but `subjects` has one. Filter on it there.",
+                ("data", "where", name),
+            )
     kept = whole.where(columns.where, ("data", "where"))
     _refuse_several_parameters(kept)
-    roster = None if subjects is None else Table.of(subjects, whole.missing, whole.match_case)
     people = population(whole, kept, roster, columns.subject, columns.visit)
     table, who = people.tables[0]
     visits = schedule(table, columns)
@@ -68,7 +74,7 @@ def ingest(
         trial.columns.event_reason,
     }
     respelt = [note for t, _ in people.tables for name, note in t.respelt.items() if name in used]
-    found = [*notes, *people.notes, *respelt, *_row_notes(table, visits), *_event_notes(trial)]
+    found = [*notes, *people.notes, *respelt, *_row_notes(table, visits), *_subject_notes(trial)]
     return replace(trial, notes=(*found, *as_change, *covariates(trial).notes))
 
 
@@ -206,13 +212,18 @@ def _with_events(trial: Trial, visits: Schedule) -> Trial:
     return replace(trial, event=np.array([places[text] for text in labels]))
 
 
-def _event_notes(trial: Trial) -> Iterator[Note]:
+def _subject_notes(trial: Trial) -> Iterator[Note]:
     eventless = trial.event == len(trial.visits)
     if (unexplained := eventless & np.isnan(trial.outcome[:, -1])).any():
         yield Note(
             f"{counted(int(unexplained.sum()), 'subject')} with no event in "
             f"'{trial.columns.event_visit}' missed the last visit. Their missing values are gaps: "
             "MAR under every model-based method, and shifted only by a delta with `interim`."
+        )
+    if idle := set(trial.columns.categorical) - set(trial.columns.covariates):
+        yield Note(
+            f"{listed(sorted(idle))} is in `categorical` but not in `covariates`, so only an "
+            "analysis that names it adjusts for it."
         )
     if doubtful := [arm for arm in trial.arms if NO_NUMBER.fullmatch(arm)]:
         yield Note(

@@ -1,10 +1,16 @@
-"""An outcome as a value, a change from baseline or a percent change."""
+"""How an outcome stands to the baseline: as a value, a change, a percent change, or not at all."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
-from rbmi.errors import Note
+from rbmi.data.covariates import baseline
+from rbmi.data.trial import Trial
+from rbmi.errors import Note, RbmiError
 from rbmi.kernels import Array
 from rbmi.study.settings import Columns
+
+_FAR = 2.5  # standard deviations between the baseline and the first visit
 
 
 def with_named_change(columns: Columns) -> tuple[Columns, list[Note]]:
@@ -28,3 +34,37 @@ def on_each_scale(columns: Columns, outcome: Array, start: Array) -> dict[str, A
     percent = 100 * change[own] / np.where(start == 0, np.nan, start)
     scales = {"value": start + change[own], "change": change[own], "percent_change": percent}
     return scales | {own: outcome}
+
+
+def is_binary(trial: Trial) -> bool:
+    return bool(np.isin(trial.outcome[~np.isnan(trial.outcome)], (0, 1)).all())
+
+
+def can_carry_baseline(trial: Trial) -> bool:
+    """The baseline of a measurement is no value for a 0/1 outcome."""
+    if trial.columns.outcome_is_change or not trial.columns.baseline:
+        return trial.columns.outcome_is_change
+    return not is_binary(trial) or bool(((baseline(trial) >= 0) & (baseline(trial) <= 1)).all())
+
+
+def carried_baseline(trial: Trial) -> Array:
+    """(n,) the outcome of a subject who is at their baseline."""
+    if trial.columns.baseline and not can_carry_baseline(trial):
+        raise RbmiError(
+            f"The baseline '{trial.columns.baseline}' cannot stand for the 0/1 outcome "
+            f"'{trial.columns.outcome}'. Use NRI, or analyse the measurement with a `threshold`."
+        )
+    return np.zeros(len(trial.subjects)) if trial.columns.outcome_is_change else baseline(trial)
+
+
+def scale_doubts(trial: Trial) -> Iterator[Note]:
+    """For whatever takes the baseline to be on the outcome's scale."""
+    start, first = carried_baseline(trial), trial.outcome[:, 0]
+    centre, spread = np.nanmean(first), np.hypot(np.nanstd(first), start.std())
+    if abs(centre - start.mean()) > _FAR * spread > 0:
+        yield Note(
+            f"At baseline '{trial.columns.outcome}' is taken to average {start.mean():.3g}, which "
+            f"is far from its {centre:.3g} at the first visit. Check `outcome_is_change` and "
+            "`baseline`.",
+            warning=True,
+        )

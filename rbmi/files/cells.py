@@ -28,7 +28,9 @@ def header_row(rows: Sequence[Sequence[str]], expected: Collection[str]) -> int:
     hits = [len(cells & {name.casefold() for name in expected}) for cells in head]
     if max(hits, default=0) > 1:
         return hits.index(max(hits))
-    widths = [sum(1 for cell in row if cell.strip()) for row in rows[:HEAD]]
+    # The first cell counts even if blank: R and pandas give their row numbers no name.
+    filled = [[bool(cell.strip()) for cell in row] for row in rows[:HEAD]]
+    widths = [any(row) + sum(row[1:]) for row in filled]
     return next((i for i, width in enumerate(widths) if width >= max(0.75 * max(widths), 1)), 0)
 
 

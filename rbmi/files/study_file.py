@@ -20,6 +20,9 @@ from rbmi.study.settings import Columns, Data, Study
 if TYPE_CHECKING:
     from rbmi.data.trial import Trial
 
+_TEMPLATES = ("report.html.j2", "report.typ.j2", "table.rtf.j2")
+_SUBJECTS = ("data", "subjects")
+
 
 @dataclass(frozen=True)
 class StudyFile:
@@ -94,9 +97,21 @@ class StudyFile:
         if data.subjects:
             files["subjects"] = self.resolve(data.subjects.path, ("data", "subjects", "path"))
         if templates:
-            folder = self.resolve(templates, ("report", "templates"))
-            files |= {f"template {path.name}": path for path in sorted(folder.glob("*.j2"))}
+            files |= {f"template {name}": path for name, path in self._templates(templates)}
         return files
+
+    def _templates(self, written: str) -> list[tuple[str, Path]]:
+        """All that a template could include, with those at the top of the folder first."""
+        key = ("report", "templates")
+        folder = self.resolve(written, key)
+        with self.located():
+            if self.path.resolve().is_relative_to(folder.resolve()):
+                raise RbmiError("Give the templates a folder of their own, without the study.", key)
+            if not any((folder / name).is_file() for name in _TEMPLATES):
+                raise RbmiError(f"'{written}' holds none of {', '.join(_TEMPLATES)}. Add one.", key)
+        found = sorted(folder.rglob("*"), key=lambda path: (len(path.parts), path))
+        named = ((path.relative_to(folder).as_posix(), path) for path in found if path.is_file())
+        return [(name, path) for name, path in named if "/." not in f"/{name}"]
 
     @cached_property
     def digests(self) -> dict[str, str | None]:
@@ -104,8 +119,12 @@ class StudyFile:
 
     def trial(self) -> "Trial":
         data, inputs = self.study.data, self.inputs
-        with self.located("data", subject=f"{inputs['data'].name}: "):
+        try:
             return load_trial(data, inputs)
+        except RbmiError as error:
+            at_fault = inputs["subjects" if error.key[:2] == _SUBJECTS else "data"]
+            with self.located("data", subject=f"{at_fault.name}: "):
+                raise
 
 
 def load_trial(data: Data, inputs: dict[str, Path]) -> "Trial":
@@ -116,11 +135,13 @@ def load_trial(data: Data, inputs: dict[str, Path]) -> "Trial":
     frame, notes = read(inputs["data"], data, [data.subject, data.visit, data.outcome])
     subjects = None
     if data.subjects:
-        subjects, more = read(
-            inputs["subjects"], data.subjects, [data.subject, *data.subjects.where]
-        )
-        table = Table.of(subjects, data.missing_values, data.match_case)
-        subjects = table.where(data.subjects.where, ("data", "subjects", "where")).frame
+        try:
+            expected = [data.subject, *data.subjects.where]
+            subjects, more = read(inputs["subjects"], data.subjects, expected)
+            table = Table.of(subjects, data.missing_values, data.match_case)
+        except RbmiError as error:
+            raise RbmiError(str(error), _SUBJECTS) from None
+        subjects = table.where(data.subjects.where, (*_SUBJECTS, "where")).frame
         notes += more
         if dropped := len(table.frame) - len(subjects):
             notes.append(

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rbmi.data.covariates import baseline
-from rbmi.data.scales import on_each_scale, scale_of
+from rbmi.data.scales import can_carry_baseline, on_each_scale, scale_of
 from rbmi.errors import RbmiError
 from rbmi.imputation.frames import data_sets, dtypes
 from rbmi.imputation.imputed import Imputed
@@ -21,20 +21,24 @@ _DERIVED = re.compile(r"AVALC|(AVAL|P?CHG)CAT?\d+N?|CRIT\d+F[LN]", re.IGNORECASE
 def adam(imputed: Imputed) -> Iterator[pd.DataFrame]:
     """The original rows (IMPNUM 0), then the completed sets a block at a time.
 
-    In a filled row DTYPE says how, and AVAL, CHG and PCHG follow the value. A value that stays
-    missing has no row.
+    In a filled row DTYPE says how, and AVAL, CHG and PCHG follow the value, or are blank if they
+    do not in the original rows. A value that stays missing has no row.
     """
     trial, (rows, present) = imputed.trial, imputed.trial.rows()
     names = {name.upper(): name for name in rows.columns}
     if "IMPNUM" in names:
         raise RbmiError("The data already has a column IMPNUM. Rename it.")
-    start = np.repeat(baseline(trial), len(trial.visits)) if trial.columns.baseline else None
+    start = None
+    if trial.columns.baseline and can_carry_baseline(trial):
+        start = np.repeat(baseline(trial), len(trial.visits))
     dtype = names.get("DTYPE", "DTYPE")
     rows[dtype] = rows[dtype].astype("str").fillna("") if dtype in rows else ""
-    for key, values in _in_step(imputed, trial.outcome.ravel(), start).items():
-        if key not in names and key != "PCHG":
-            rows[key], names[key] = values, key
     rows = rows.astype({names[key]: float for key in _NAMES.values() if key in names})
+    expected = _in_step(imputed, trial.outcome.ravel(), start)
+    astray = {k for k in expected if k in names and _differ(rows[names[k]].to_numpy(), expected[k])}
+    for key, values in expected.items():
+        if key not in names and key != "PCHG" and not astray:
+            rows[key], names[key] = values, key
     yield rows[present].assign(IMPNUM=0)
     how, filled = dtypes(imputed).ravel(), imputed.filled.ravel()
     rows[dtype] = rows[dtype].where(~filled, how)
@@ -44,8 +48,15 @@ def adam(imputed: Imputed) -> Iterator[pd.DataFrame]:
         outcome = frame[trial.columns.outcome].to_numpy()
         derived = _in_step(imputed, outcome, None if start is None else start[place])
         for key in names.keys() & _NAMES.values():
-            frame[names[key]] = frame[names[key]].where(~filled[place], derived.get(key, np.nan))
+            new = np.nan if key in astray else derived.get(key, np.nan)
+            frame[names[key]] = frame[names[key]].where(~filled[place], new)
         yield frame.assign(IMPNUM=number)[imputed.available.ravel()[place]]
+
+
+def _differ(given: Array, expected: Array) -> bool:
+    """By more than rounding, in a column that has values."""
+    gap = (given - expected)[~np.isnan(given - expected)]
+    return len(gap) > 0 and bool(np.abs(gap).mean() > 0.1 * np.nanstd(given))
 
 
 def _in_step(imputed: Imputed, outcome: Array, start: Array | None) -> dict[str, Array]:

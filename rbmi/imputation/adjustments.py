@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rbmi.data.covariates import baseline, carried_baseline
+from rbmi.data.covariates import baseline
 from rbmi.data.events import outcomes
-from rbmi.data.scales import scale_of
+from rbmi.data.scales import can_carry_baseline, carried_baseline, scale_doubts, scale_of
 from rbmi.errors import Note, RbmiError, listed
 from rbmi.imputation.assignment import Assignment, Origin
 from rbmi.imputation.imputed import Imputed
@@ -84,7 +84,7 @@ def _retrievals(imputed: Imputed, assignment: Assignment) -> Iterator[_Retrieval
     if not (cells := _cells(imputed, assignment, "retrieved_dropout")).any():
         return
     trial = imputed.trial
-    has_start = trial.columns.baseline or trial.columns.outcome_is_change
+    has_start = can_carry_baseline(trial)
     last = carried_baseline(trial) if has_start else np.full(len(cells), np.nanmean(trial.outcome))
     for values in np.where(trial.after_event, np.nan, trial.outcome).T:
         last = np.where(np.isnan(values), last, values)
@@ -127,7 +127,7 @@ def check(imputed: Imputed, assignment: Assignment) -> Iterator[Note]:
     """Refuse what these methods cannot do, and say where a fallback will be taken."""
     trial, fallback = imputed.trial, imputed.assumption.fallback
     if "RTB" in assignment.method:
-        carried_baseline(trial)
+        yield from scale_doubts(trial)
     if "retrieved_dropout" in assignment.method and imputed.settings.inference != "bayes":
         raise RbmiError("retrieved_dropout draws from a posterior, so it needs `inference: bayes`.")
     sparse: dict[str, list[str]] = {}

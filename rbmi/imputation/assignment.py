@@ -6,6 +6,7 @@ from enum import IntEnum
 import numpy as np
 
 from rbmi.data.events import Outcomes
+from rbmi.data.scales import can_carry_baseline
 from rbmi.data.trial import Trial
 from rbmi.errors import RbmiError, listed
 from rbmi.kernels import Array
@@ -62,6 +63,8 @@ def assign(trial: Trial, assumption: Assumption) -> Assignment:
                 k[key][who] = getattr(choice, key)
     causal = has_event & (method == "Causal")
     referring = np.isin(method, [name for name in METHODS if METHODS[name].uses_reference])
+    if causal.any() and np.isnan(list(k.values())).all():
+        raise RbmiError("The causal model needs k0 or k1. Give one or both, as in `k0: 0.5`.")
     lacking = {
         "a method": method == "",
         "a reference arm": referring & (reference < 0),
@@ -107,8 +110,8 @@ def origins(
     gap_method = assumption.method or "MAR"
     origin = np.full(missing.shape, Origin.OBSERVED, dtype=np.int8)
     earlier = np.logical_or.accumulate(~missing, axis=1)
-    has_baseline = bool(trial.columns.baseline or trial.columns.outcome_is_change)
-    carried = np.where(earlier, Origin.LOCF, Origin.BOCF if has_baseline else Origin.MISSING)
+    before_first = Origin.BOCF if can_carry_baseline(trial) else Origin.MISSING
+    carried = np.where(earlier, Origin.LOCF, before_first)
     set_first = values.at_baseline[:, None] & after
     carried[missing.all(axis=1) & ~values.at_baseline] = Origin.MISSING
     single: dict[str, Array | Origin] = {

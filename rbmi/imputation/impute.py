@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from rbmi.data.covariates import carried_baseline
 from rbmi.data.events import Outcomes, outcomes
+from rbmi.data.scales import carried_baseline, is_binary, scale_doubts
 from rbmi.data.trial import Trial
 from rbmi.errors import Note, RbmiError, counted
 from rbmi.imputation import adjustments
@@ -63,10 +63,6 @@ def prepare(
     return replace(outline, notes=notes), assignment
 
 
-def is_binary(trial: Trial) -> bool:
-    return bool(np.isin(trial.outcome[~np.isnan(trial.outcome)], (0, 1)).all())
-
-
 def _single_values(trial: Trial, known: Outcomes, origin: Array) -> Array:
     """(n, T) values of the methods that need no model."""
     seen = ~np.isnan(known.observed)
@@ -118,6 +114,8 @@ def _notes(imputed: Imputed) -> Iterator[Note]:
             "Single imputation treats the filled values as if they had been observed, so standard "
             "errors ignore their uncertainty."
         )
+    if np.isin(imputed.origin, [Origin.BOCF, Origin.BASELINE_REASON]).any():
+        yield from scale_doubts(imputed.trial)
     if (left_out := ~imputed.included).any():
         yield Note(
             f"Left out: {counted(int(left_out.sum()), 'subject')} with no post-baseline value "

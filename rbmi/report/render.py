@@ -37,7 +37,7 @@ def render(
                 .get_template(name)
                 .render(document=document, **values)
             )
-        except (TemplateError, TypeError, UnicodeError) as error:
+        except (TemplateError, TypeError, ValueError, LookupError, ArithmeticError) as error:
             line = f", line {error.lineno}" if hasattr(error, "lineno") else ""
             raise RbmiError(f"The template {name}{line} cannot be used: {error}.") from None
 
@@ -45,7 +45,7 @@ def render(
     if "html" in formats:
         written["report.html"] = fill("report.html.j2", escape).encode()
     if "pdf" in formats:
-        written["report.pdf"] = _pdf(fill("report.typ.j2", typst_string))
+        written["report.pdf"] = _pdf(fill("report.typ.j2", typst_string), templates or _TEMPLATES)
     for table in document.tables if "rtf" in formats else ():
         written[f"tables/table-{table.number:03}.rtf"] = fill(
             "table.rtf.j2", rtf_text, table=table
@@ -82,7 +82,7 @@ def rtf_text(text: str) -> str:
     return "".join(chr(unit) if 32 <= unit < 127 else f"\\u{unit}\\'3f" for (unit,) in units)
 
 
-def _pdf(source: str) -> bytes:
+def _pdf(source: str, root: Path) -> bytes:
     import matplotlib
     import typst
 
@@ -91,6 +91,6 @@ def _pdf(source: str) -> bytes:
         str(files("noto_cjk_sans_jp_regular")),
     ]
     try:
-        return typst.compile(source.encode(), font_paths=fonts)  # type: ignore[misc]
+        return typst.compile(source.encode(), root=str(root), font_paths=fonts)  # type: ignore[misc]
     except typst.TypstError as error:
         raise RbmiError(f"The template report.typ.j2 is not valid Typst: {error}") from None

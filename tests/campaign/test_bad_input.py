@@ -144,3 +144,16 @@ def test_a_simulation_study_past_its_limit(tmp_path):
     (tmp_path / "design.yaml").write_text("trials: 1e9")
     done = cli("calibrate", "design.yaml", cwd=tmp_path, status=2, preexec_fn=capped)
     assert "Too many simulated trials:" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("data", "words"),
+    [
+        ({"subjects": {"path": "adsl.csv", "where": {"ITTFX": "Y"}}}, "adsl.csv: There is no col"),
+        ({"subjects": "adsl.csv", "where": {"ITTFL": "Y"}}, "but `subjects` has one"),
+    ],
+)
+def test_a_mistake_names_the_file_that_has_it(tmp_path, data, words):
+    write_study(tmp_path, FRAME, data)
+    FRAME[["subject"]].drop_duplicates().assign(ITTFL="Y").to_csv(tmp_path / "adsl.csv")
+    assert words in refusal(tmp_path)

@@ -104,3 +104,9 @@ def test_a_second_run_is_turned_away(finished, campaign):
     with Folder(campaign, "my study").lock():
         assert "Another run" in cli("run", "study.yaml", cwd=campaign, status=2).stderr
     assert result_bytes(campaign) == result_bytes(finished)
+
+
+def test_replacing_another_study_files_results_is_announced(campaign):
+    text = (campaign / "study.yaml").read_text()
+    (campaign / "copy.yaml").write_text(f"{text}title: Another\n")
+    assert "holds the results of 'study.yaml'" in cli("run", "copy.yaml", cwd=campaign).stderr

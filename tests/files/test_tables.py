@@ -174,3 +174,8 @@ def test_two_sheets_of_data_are_settled_by_sheet(tmp_path):
 def test_broken_files_are_refused(tmp_path, content, message):
     with pytest.raises(rbmi.RbmiError, match=message):
         load(tmp_path, "data.csv", content)
+
+
+def test_a_narrow_file_with_unnamed_row_numbers_keeps_its_header(tmp_path):
+    FRAME[["subject", "arm"]].to_csv(tmp_path / "a.csv")
+    assert list(rbmi.read_table(tmp_path / "a.csv")) == ["column 1", "subject", "arm"]

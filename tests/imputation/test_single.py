@@ -131,3 +131,27 @@ def test_an_adam_export_blanks_what_a_replaced_value_gave():
     _, filled = adam(rbmi.impute(trial_of(frame, **EVENTS), method="NRI"))
     for name in ("AVALC", "CRIT1FL"):
         assert filled[name].isna().equals(filled["DTYPE"] == "NRI")
+
+
+def test_a_measured_baseline_is_not_carried_into_a_binary_outcome():
+    trial = trial_of(FRAME.assign(score=FRAME["score"] * 0), **EVENTS)
+    np.testing.assert_array_equal(completed(trial, method="LOCF")[0, 1], [_, 0, 0])
+    with pytest.raises(rbmi.RbmiError, match="cannot stand for the 0/1 outcome"):
+        rbmi.impute(trial, method="BOCF")
+
+
+@pytest.mark.parametrize("outcome", ["score", "fall"])
+@pytest.mark.parametrize("flag", [False, True])
+def test_a_baseline_on_the_wrong_scale_is_a_warning(outcome, flag):
+    frame = rbmi.simulate().eval("fall = score - baseline")
+    notes = rbmi.impute(
+        trial_of(frame, outcome=outcome, outcome_is_change=flag), method="BOCF"
+    ).notes
+    assert any(note.warning for note in notes) == (flag != (outcome == "fall"))
+
+
+def test_an_adam_export_invents_no_value_on_another_scale():
+    frame = rbmi.simulate().eval("AVAL = score").eval("score = log(score)")
+    _, filled = adam(rbmi.impute(trial_of(frame), method="LOCF"))
+    assert filled["AVAL"].isna().equals(filled["DTYPE"] != "")
+    assert "CHG" not in filled

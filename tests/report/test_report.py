@@ -125,7 +125,7 @@ def test_a_conclusion_within_monte_carlo_error_is_a_warning():
 
 
 def test_a_harm_does_not_agree_with_a_benefit(tmp_path):
-    low, high = ({"model": "responder", "threshold": {side: 37}} for side in ("below", "above"))
+    low, high = ({"model": "responder", "threshold": {side: 33}} for side in ("below", "above"))
     harm = {"values": -60, "arms": "Placebo"}
     write_study(
         tmp_path,
@@ -149,3 +149,16 @@ def test_a_harm_does_not_agree_with_a_benefit(tmp_path):
     assert final["p_value"].max() < 0.05
     assert "benefit" in final.index
     assert "changes in 2 of the 4 other scenarios (scenarios 4–5)" in printed
+
+
+def test_what_a_template_includes_is_an_input(tmp_path):
+    write_study(tmp_path, report={"formats": "pdf", "templates": "mine"})
+    (tmp_path / "mine" / "parts").mkdir(parents=True)
+    assert "holds none of" in cli("run", "study.yaml", cwd=tmp_path, status=2).stderr
+    (tmp_path / "mine" / "report.typ.j2").write_text('#read("parts/note.txt")')
+    for text in ("Draft", "Final"):
+        (tmp_path / "mine" / "parts" / "note.txt").write_text(text)
+        cli("run", "study.yaml", cwd=tmp_path)
+        assert (
+            pypdf.PdfReader(tmp_path / "reports/study/report.pdf").pages[0].extract_text() == text
+        )
