@@ -37,7 +37,10 @@ jackknife <- function() {
 }
 
 repeated_measures <- function() {
-  fit <- mmrm::mmrm(as.formula(arguments[3]), trial, method = task)
+  model <- as.formula(arguments[3])
+  subject <- tail(all.vars(model), 1)
+  trial[[subject]] <- factor(trial[[subject]])
+  fit <- mmrm::mmrm(model, trial, method = task)
   summary(fit)
   deviance(fit)
 }
