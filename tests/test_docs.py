@@ -74,6 +74,11 @@ def test_the_tutorial(tmp_path):
     assert (tmp_path / "imputed.parquet").exists()
 
 
+def test_the_calibration_example(tmp_path):
+    follow(blocks(DOCS / "calibration.md"), tmp_path)
+    assert "High against Placebo" in (tmp_path / "reports/design/summary.txt").read_text()
+
+
 @pytest.mark.parametrize(("page", "made"), [("python.md", "fit"), ("migrating.md", "stacked")])
 def test_python_examples(page, made):
     names = {}
