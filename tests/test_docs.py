@@ -53,7 +53,8 @@ def test_the_readmes_demo(tmp_path):
     demo, test = blocks(README)[0][1].splitlines()
     shutil.copyfile(ROOT / "Makefile", tmp_path / "Makefile")
     shutil.copytree(ROOT / "config", tmp_path / "config")
-    make = f"make --assume-old=.venv/installed 'BIN={Path(sys.executable).parent}'"
+    (tmp_path / "bin").symlink_to(Path(sys.executable).parent)
+    make = "make --assume-old=.venv/installed BIN=bin"
     assert "pytest" in shell(test.replace("make", f"{make} --dry-run"), tmp_path)
     shell(demo.replace("make", make), tmp_path)
     assert "Conclusion" in (tmp_path / demo.split()[-1]).read_text()
