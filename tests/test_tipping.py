@@ -3,7 +3,7 @@
 import pytest
 
 import rbmi
-from tests.support import estimates, three_arm
+from tests.support import estimates, three_arm, trial_of
 
 TRIAL = three_arm(outcome="score_all")
 SHIFTS = {"active": (-8, 10, 4), "control": (-3, 3, 2)}
@@ -122,3 +122,13 @@ def test_a_causal_scan_keeps_methods_by_reason(scenario):
     assert found[["estimate", "se"]].tolist() == pytest.approx(
         expected[["estimate", "se"]].tolist()
     )
+
+
+def test_the_steps_of_an_ancova_scan_do_not_change_its_points():
+    imputed = rbmi.impute(rbmi.draw(trial_of(rbmi.simulate(dropout=0.02))), method="MAR")
+    coarse, fine = (rbmi.tipping_points(imputed, active=(-900, 900, n)) for n in (2, 1001))
+    assert len(fine.points) == 2
+    assert coarse.points["delta_active"].tolist() == pytest.approx(
+        fine.points["delta_active"].tolist()
+    )
+    assert coarse.summary == fine.summary

@@ -7,20 +7,20 @@ import numpy as np
 import pandas as pd
 
 from rbmi.analysis.results import Estimates, Quantity, part
-from rbmi.errors import RbmiError
-from rbmi.imputation.frames import data_sets
+from rbmi.errors import Note, RbmiError, counted
+from rbmi.imputation.frames import data_sets, original_rows
 from rbmi.imputation.imputed import Imputed
 
 Function = Callable[[pd.DataFrame], Any]
 
 
 def custom(imputed: Imputed, function: Function) -> Estimates:
-    rows, _ = imputed.trial.rows()
-    results = [
-        _read(function(one.reset_index(drop=True)), len(imputed.trial.subjects))
-        for numbers, _, frame in data_sets(imputed, rows, rows.size)
-        for _, one in frame.groupby(numbers)
-    ]
+    (rows, _), results, dropped = original_rows(imputed), [], 0
+    for numbers, _, frame in data_sets(imputed, rows, rows.size):
+        for _, one in frame.groupby(numbers):
+            result = function(one.reset_index(drop=True))
+            results.append(_read(result, len(imputed.trial.subjects)))
+            dropped = dropped or _rows_dropped(result)
     (first, n), names = results[0], list(results[0][0])
     if any(list(found) != names for found, _ in results) or not first:
         raise RbmiError("The analysis function must return the same parameters for every data set.")
@@ -28,7 +28,19 @@ def custom(imputed: Imputed, function: Function) -> Estimates:
         2, 0, 1
     )
     quantities = [Quantity(None, name, None, n) for name in names]
-    return Estimates.of(quantities, [part(estimate, se**2, df)])
+    warning = Note(
+        f"The analysis function's fit left out {counted(dropped, 'row')} with missing values. Only "
+        f"'{imputed.trial.columns.outcome}' is filled in: derive other columns in the function.",
+        warning=True,
+    )
+    return Estimates.of(quantities, [part(estimate, se**2, df)], [warning] if dropped else [])
+
+
+def _rows_dropped(result: Any) -> int:
+    try:
+        return len(result.model.data.missing_row_idx)
+    except AttributeError:  # not from statsmodels, or it was not asked to drop any
+        return 0
 
 
 def _read(result: Any, subjects: int) -> tuple[dict[str, tuple[float, ...]], int]:

@@ -13,7 +13,7 @@ from rbmi.files import disk, parquet, stages, xpt
 from rbmi.files.spreadsheet import inert
 from rbmi.files.study_file import StudyFile
 from rbmi.imputation.adam import adam
-from rbmi.imputation.frames import DTYPES, stacked
+from rbmi.imputation.frames import DTYPES, original_rows, stacked
 from rbmi.imputation.imputed import Imputed
 from rbmi.labels import position
 from rbmi.study.scenarios import Scenario
@@ -73,7 +73,9 @@ def export(
 def _widest(imputed: Imputed, original: pd.DataFrame) -> pd.DataFrame:
     """Rows that hold every text that any block will, since XPT states its widths first."""
     dtype = next(name for name in original.columns if name.upper() == "DTYPE")
-    rows = imputed.trial.rows()[0].drop(columns=dtype, errors="ignore")
+    rows = original_rows(imputed)[0].drop(columns=dtype, errors="ignore")
+    if imputed.repeats_subjects:
+        rows[imputed.trial.columns.subject] += "#99"
     widest = pd.concat([original, rows, pd.DataFrame({dtype: list(DTYPES.values())})])
     return widest[list(original.columns)]
 

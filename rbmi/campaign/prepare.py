@@ -82,7 +82,7 @@ def _prepare(folder: Folder, make_plan: Callable[[], Plan]) -> Prepared:
 def _other_study(folder: Folder, plan: Plan) -> Iterator[str]:
     with suppress(*_UNREADABLE):
         stored = Plan.read(folder.plan)
-        if stored.source != plan.source and stored.key != plan.key:
+        if stored.source not in ("", plan.source) and stored.key != plan.key:
             yield (
                 f"Warning: '{folder.results}' holds the results of '{stored.source}', which this "
                 "run replaces. To keep both, give each study its own `name`."

@@ -81,7 +81,12 @@ def ingest(
 def _adam_values(table: Table, name: str) -> tuple[str, Array]:
     """An ADaM column's spelling and labels: all blank if there is no such column."""
     found = next((other for other in table.names if other.upper() == name), None)
-    return (found, table.labels(found)) if found else (name, np.full(len(table.frame), ""))
+    if not found:
+        return name, np.full(len(table.frame), "")
+    labels = table.labels(found)
+    return found, np.where(
+        np.isin(labels, list(filter(NO_NUMBER.fullmatch, set(labels)))), "", labels
+    )
 
 
 def _refuse_several_parameters(table: Table) -> None:
@@ -142,10 +147,12 @@ def _outcome(people: Population, visits: Schedule, columns: Columns) -> Array:
         )
     cell = who * len(visits.values) + visits.of_row
     if (repeated := used & pd.Index(np.where(used, cell, -1)).duplicated()).any():
+        dtype, kinds = _adam_values(table, "DTYPE")
+        example = f"{dtype}: null" if (kinds[used] != "").any() else "ANL01FL: Y"
         raise RbmiError(
             f"Subject {subjects(repeated)} has more than one row for a visit, such as visit "
             f"'{visits.labels[visits.of_row[repeated][0]]}'. Remove the repeats, or keep one row "
-            "each with `where`, as in `where: {ANL01FL: Y}`.",
+            f"each with `where`, as in `where: {{{example}}}`.",
             ("data", "visit"),
         )
     outcome = np.full((len(people.subjects), len(visits.values)), np.nan)

@@ -28,7 +28,7 @@ class Population:
                 values = np.concatenate([table.numbers(name)[0] for table, _ in parts])
                 given, each = ~np.isnan(values), np.full(len(self.subjects), np.nan)
             else:
-                values = np.concatenate([table.labels(name) for table, _ in parts])
+                values = np.concatenate(_spelt_alike(name, [table for table, _ in parts]))
                 given, each = values != "", np.full(len(self.subjects), "", dtype=object)
             who, values = who[given], values[given]
             each[who] = values
@@ -36,10 +36,28 @@ class Population:
                 named = listed(self.subjects[i] for i in np.unique(who[differs]))
                 row = np.flatnonzero(differs)[who[differs].argmin()]
                 both = sorted(map(label, [values[row], each[who[row]]]))
-                varying[name] = f"{named} (the first has {listed(both)})"
+                where = ", in the data or in `subjects`" if parts[1:] else ""
+                varying[name] = f"{named} (the first has {listed(both)}{where})"
             else:
                 constant[name] = each
         return constant, varying
+
+
+def _spelt_alike(name: str, tables: list[Table]) -> list[Array]:
+    """A column's labels in each file. The subjects file's spelling replaces the data's."""
+    data, *roster = labels = [table.labels(name) for table in tables]
+    if not roster or tables[0].match_case:
+        return labels
+    known, (codes, distinct) = set(roster[0]), pd.factorize(data)
+    usual = {loose(text): text for text in sorted(known)}
+    spelt = [text if text in known else usual.get(loose(text), text) for text in distinct]
+    if others := sorted(set(distinct) - set(spelt)):
+        tables[0].respelt[name] = Note(
+            f"In column '{name}', {listed(others)} are spelt differently in `subjects`, and were "
+            "merged with those labels. Set `match_case: true` to keep them apart.",
+            warning=True,
+        )
+    return [np.array(spelt, dtype=object)[codes], *roster]
 
 
 def population(

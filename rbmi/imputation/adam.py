@@ -9,7 +9,7 @@ import pandas as pd
 from rbmi.data.covariates import baseline
 from rbmi.data.scales import can_carry_baseline, on_each_scale, scale_of
 from rbmi.errors import RbmiError
-from rbmi.imputation.frames import data_sets, dtypes
+from rbmi.imputation.frames import data_sets, dtypes, original_rows
 from rbmi.imputation.imputed import Imputed
 from rbmi.kernels import Array
 
@@ -24,7 +24,7 @@ def adam(imputed: Imputed) -> Iterator[pd.DataFrame]:
     In a filled row DTYPE says how, and AVAL, CHG and PCHG follow the value, or are blank if they
     do not in the original rows. A value that stays missing has no row.
     """
-    trial, (rows, present) = imputed.trial, imputed.trial.rows()
+    trial, (rows, present) = imputed.trial, original_rows(imputed)
     names = {name.upper(): name for name in rows.columns}
     if "IMPNUM" in names:
         raise RbmiError("The data already has a column IMPNUM. Rename it.")

@@ -32,14 +32,23 @@ def dtypes(imputed: Imputed) -> Array:
     return np.array([names[origin] for origin in Origin], dtype=object)[imputed.origin]
 
 
+def original_rows(imputed: Imputed) -> tuple[pd.DataFrame, Array]:
+    """The trial's rows, with identifiers as text where a bootstrap will have to add to them."""
+    (rows, present), subject = imputed.trial.rows(), imputed.trial.columns.subject
+    if imputed.repeats_subjects:
+        rows[subject] = np.repeat(imputed.trial.subjects, len(imputed.trial.visits))
+    return rows, present
+
+
 def data_sets(
     imputed: Imputed, rows: pd.DataFrame, size: int
 ) -> Iterator[tuple[Array, Array, pd.DataFrame]]:
     """Blocks of completed sets: each row's set from 1, its place in `rows`, and the rows.
 
-    A set that is analysed on a sample holds each subject as often as the sample does.
+    A set that is analysed on a sample holds each subject as often as the sample does. The
+    copies of subject A are called A#2, A#3 and so on, or an analysis could take them for one.
     """
-    visits = len(imputed.trial.visits)
+    visits, subject = len(imputed.trial.visits), imputed.trial.columns.subject
     for sets, weights in imputed.in_blocks(size):
         values = imputed.completed(sets).reshape(-1)
         cells = np.arange(len(values))
@@ -50,12 +59,17 @@ def data_sets(
         number, place = np.divmod(cells, len(rows))
         frame = rows.take(place).reset_index(drop=True)
         frame[imputed.trial.columns.outcome] = values[cells]
+        if imputed.repeats_subjects:
+            copy = pd.Series(cells).groupby(cells).cumcount() + 1
+            frame[subject] = frame[subject].where(
+                copy == 1, frame[subject] + "#" + copy.astype(str)
+            )
         yield number + sets.start + 1, place, frame
 
 
 def stacked(imputed: Imputed, *, whole: bool = False) -> Iterator[pd.DataFrame]:
     """The original rows, then the completed sets a block at a time."""
-    rows, _ = imputed.trial.rows()
+    rows, _ = original_rows(imputed)
     if whole:
         size = rows.size * (len(imputed) + 1)
         within("stored values in one scenario", size, "Use `rbmi export`, which streams.")

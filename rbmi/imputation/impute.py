@@ -119,7 +119,7 @@ def _notes(imputed: Imputed) -> Iterator[Note]:
     if (left_out := ~imputed.included).any():
         yield Note(
             f"Left out: {counted(int(left_out.sum()), 'subject')} with no post-baseline value "
-            f"({imputed.trial.named(left_out)})."
+            f"among those analysed ({imputed.trial.named(left_out)})."
         )
     discarded = ~np.isnan(imputed.trial.outcome) & (imputed.origin != Origin.OBSERVED)
     if discarded.any():

@@ -60,6 +60,12 @@ class Imputed:
         """None where no model is involved, and there is one data set."""
         return INFERENCES[self.settings.inference] if self.assumption.needs_draws else None
 
+    @property
+    def repeats_subjects(self) -> bool:
+        """Whether each data set is a bootstrap sample of the subjects."""
+        kind = self.inference
+        return kind is not None and kind.analyses_samples and kind.resampling == "bootstrap"
+
     @cached_property
     def filled(self) -> Array:
         return np.asarray(self.origin > Origin.MISSING)

@@ -61,6 +61,8 @@ def fit_mmrm(
     frame[subject] = [text or None for text in table.labels(subject, exact=True)]
     keys = [subject, visit, *([arm] if arm else [])]
     terms = Terms.of(formula, frame.dropna(subset=keys))
+    if arm and (first := frame[arm].cat.categories[0]) not in terms.frame[arm].cat.categories:
+        raise RbmiError(f"The control arm, '{first}', has no complete row. Name another `control`.")
     who, at = (
         pd.factorize(terms.frame[subject], sort=True)[0],
         terms.frame[visit].cat.codes.to_numpy(int),

@@ -1,6 +1,7 @@
 """From a formula and a long data frame to a design, and to the contrasts that it implies."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +16,20 @@ from rbmi.kernels import Array, blocks
 from rbmi.kernels.linalg import independent_columns
 from rbmi.kernels.products import Design
 from rbmi.limits import within
+
+# In a factor's Python code: a quoted name, or a bare one that is no function, keyword or attribute.
+_NAME = re.compile(r"""([`"'])(.*?)\1|(?<![\w.])([^\W\d]\w*)\b(?!\(|=[^=])""")
+
+
+def _named(formula: Iterable[Term], columns: Iterable[str]) -> list[str]:
+    """The columns that terms name. Formulaic's own list cuts a name at its first dot."""
+    names: set[str] = set()
+    for factor in (factor for term in formula for factor in term.factors):
+        if factor.eval_method is Factor.EvalMethod.LOOKUP:
+            names.add(factor.expr)
+        else:
+            names |= {quoted or bare for _, quoted, bare in _NAME.findall(factor.expr)}
+    return [name for name in columns if name in names]
 
 
 @dataclass(frozen=True)
@@ -31,6 +46,11 @@ class Terms:
     @classmethod
     def of(cls, formula: str, frame: pd.DataFrame) -> "Terms":
         try:
+            sides = Formula(formula)
+            used = [t for side in ("lhs", "rhs") for t in getattr(sides, side, ())]
+            for name in _named(used, frame.columns):
+                blank = frame[name].dtype.kind == "O" and frame[name].isin(["", "."])
+                frame = frame[~(frame[name].isna() | blank)]  # SAS's missing text is blank
             matrices = model_matrix(formula, frame, context={})
             if not hasattr(matrices, "lhs") or matrices.lhs.shape[1] != 1:
                 raise RbmiError("The formula needs one numeric outcome, as in `y ~ arm * visit`.")
@@ -65,12 +85,17 @@ class Terms:
         values, profiles, effect = (np.array(each) for each in zip(*terms, strict=True))
         return Design(values.T, profiles.T.astype(float), np.eye(self.kept.sum())[effect])
 
+    @property
+    def _variables(self) -> list[str]:
+        """The columns that the fixed effects read."""
+        return _named(self.spec.formula, self.frame.columns)
+
     def grid(self, factors: list[str]) -> pd.DataFrame:
         """Every cell of the factors, with the variables that they fix, such as a visit's day."""
         levels = [self.frame[name].cat.categories for name in factors]
         grid = pd.MultiIndex.from_product(levels, names=factors).to_frame(index=False)
         for keys in (*([name] for name in factors), factors):
-            for name in self.spec.required_variables & set(self.frame) - set(grid):
+            for name in sorted(set(self._variables) - set(grid)):
                 seen = self.frame[[*keys, name]].drop_duplicates()
                 if not seen.duplicated(keys).any() and len(seen) == grid.groupby(keys).ngroups:
                     grid = grid.merge(seen, how="left")
@@ -78,7 +103,13 @@ class Terms:
 
     def averages(self, weights: Array, grid: pd.DataFrame) -> Array:
         """For each point of the grid, the weighted mean model row with its variables so set."""
-        others = [n for n in self.frame if n in self.spec.required_variables and n not in grid]
+        others = [name for name in self._variables if name not in grid]
+        alone = self.spec.get_model_matrix(self.frame[:1], context={}).to_numpy(dtype=float)
+        if alone.shape != self.matrix[:1].shape or not np.allclose(alone, self.matrix[:1], atol=0):
+            raise RbmiError(
+                "A term of the formula depends on the other rows, so it has no value in an LS "
+                "mean. Make it a column of the data, or use `center(x)` or `scale(x)`."
+            )
         # Rows that agree in the other variables are averaged as one.
         kinds = np.zeros(len(weights), dtype=int)
         if others:
@@ -108,7 +139,8 @@ class Terms:
     def type3(self) -> Iterator[tuple[str, Array | None]]:
         """Each term's type III contrasts: its own coefficients, once factors are coded to sum to 0.
 
-        A term inside an interaction that has empty cells has no such test, and gets None.
+        A term inside an interaction that has empty cells has no such test, and gets None. Nor has
+        a factor that another term's aliased columns rest on, as when sites are nested in regions.
         """
         factors = {factor.expr for factor in self.spec.factor_contrasts}
         terms = list(self.spec.formula)
@@ -123,9 +155,16 @@ class Terms:
         change[kept] = solved / scale[kept, None]
         places = [np.array(coded.model_spec.term_indices[term], dtype=int) for term in recoded]
         broken = [set(t.factors) for t, at in zip(terms, places, strict=True) if not kept[at].all()]
+        unit, rests_on = matrix / np.where(scale > 0, scale, 1), np.zeros((len(kept),) * 2, bool)
+        if broken:
+            alias = np.linalg.lstsq(unit[:, kept], unit[:, ~kept])[0]
+            rests_on[np.ix_(kept, ~kept)] = np.abs(alias) > 1e-7
         for term, at in zip(terms, places, strict=True):
             if term.degree:
-                testable = kept[at].any() and not any(set(term.factors) < other for other in broken)
+                inside = any(set(term.factors) < other for other in broken)
+                categorical = all(factor.expr in factors for factor in term.factors)
+                nests = categorical and np.delete(rests_on[at], at, axis=1).any()
+                testable = kept[at].any() and not (inside or nests)
                 yield str(term), change[at[kept[at]]] if testable else None
 
 

@@ -27,7 +27,8 @@ def headline(results: Results) -> Iterator[Table]:
             [
                 f"n: subjects analysed, in all arms. {_ABBREVIATIONS} MCSE: Monte Carlo error of "
                 "the estimate. FMI: fraction of missing information. Both are blank where they "
-                f"do not apply. {how}"
+                f"do not apply. {how}",
+                *results.levels(scenarios),
             ],
             results.population,
             shared=1,
@@ -36,6 +37,7 @@ def headline(results: Results) -> Iterator[Table]:
         rows = [[results.title(s), *row] for s in scenarios for row in _responders(results, s, -1)]
         columns = [words("Scenario", 2.4), *_responder_columns(scenarios)]
         notes = [f"n: subjects analysed. Comparisons are with {control}. {_ABBREVIATIONS} {how}"]
+        notes += results.levels(scenarios)
         yield Table(
             f"Responders at {results.visit()}", columns, rows, notes, results.population, shared=1
         )
@@ -137,13 +139,16 @@ def tipping_points(results: Results) -> Table:
     names = {"active": "Shift in the arm", "control": "Shift in control", "k0": "k0", "k1": "k1"}
     rows = []
     for scan, found in results.scans:
+        name = found.name
+        if scan.visit:
+            name += f", at {results.visit(results.trial.visit_position(scan.visit))}"
         for finding in found.findings:
             crossings = {crossing.parameter: crossing for crossing in finding.crossings}
             for key, axis in scan.axes.items():
                 at = crossings[key].text(finding.sd) if key in crossings else "None in range"
                 start = [p_value(finding.p_value), names[key], f"{axis.start:g} to {axis.to:g}", at]
                 rows.append(
-                    [found.name, results.title(results.named(scan.scenario)), finding.arm, *start]
+                    [name, results.title(results.named(scan.scenario)), finding.arm, *start]
                 )
     return Table(
         "Tipping points",
@@ -159,7 +164,8 @@ def tipping_points(results: Results) -> Table:
         rows,
         [
             "The tipping point is the nearest value at which significance changes, with the "
-            "scan's other parameter at its start."
+            f"scan's other parameter at its start. Scans are at {results.visit()} unless they "
+            "name another visit."
         ],
         results.population,
         shared=2,

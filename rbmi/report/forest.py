@@ -43,7 +43,12 @@ def forests(results: Results) -> list[Figure]:
         for number, page in enumerate(_pages(results, scenarios)):
             svg = _forest(results, page, scenarios)
             figures.append(
-                Figure(title + (", continued" if number else ""), svg, [note], results.population)
+                Figure(
+                    title + (", continued" if number else ""),
+                    svg,
+                    [note, *results.levels(scenarios)],
+                    results.population,
+                )
             )
     return figures
 

@@ -162,9 +162,12 @@ def _analysis(results: Results, scenario: Scenario) -> str:
             f"the analysis was an MMRM, fitted by REML{df}. {_mmrm(results, settings, names)} "
             f"{lsmeans}"
         )
-    text = (
-        "responses were derived after imputation. Proportions and risk differences are unadjusted."
+    when = (
+        "from the observed values"
+        if scenario.assumption.method == "observed"
+        else "after imputation"
     )
+    text = f"responses were derived {when}. Proportions and risk differences are unadjusted."
     if uses_logistic(results.trial.columns, settings):
         terms = joined(list(dict.fromkeys(["arm", *names, *settings.strata])))
         text += f" Odds ratios and Wald tests are from a logistic regression on {terms}."
@@ -174,7 +177,8 @@ def _analysis(results: Results, scenario: Scenario) -> str:
         if INFERENCES[scenario.imputation.inference].analyses_samples:
             test = "test, from their bootstrap standard error,"
         text += f" Mantel-Haenszel odds ratios and the {test} are over {strata}."
-    return f"{text} Odds ratios were pooled on the log scale."
+    pooled = " Odds ratios were pooled on the log scale." if scenario.assumption.needs_draws else ""
+    return text + pooled
 
 
 def _tipping(results: Results) -> Iterator[str]:

@@ -63,6 +63,14 @@ class Results:
         spans = ", ".join(f"{run[0]}–{run[-1]}" if run[1:] else str(run[0]) for run in runs)
         return f"scenario{'s' if numbers[1:] else ''} {spans}"
 
+    def levels(self, scenarios: Sequence[Scenario]) -> list[str]:
+        """A sentence for a footnote, if the scenarios' intervals differ in level."""
+        alike: dict[str, list[Scenario]] = {}
+        for scenario in scenarios:
+            alike.setdefault(level([scenario]), []).append(scenario)
+        parts = "; ".join(f"{name} in {self.which(group)}" for name, group in alike.items())
+        return [f"Levels differ: {parts}."] if len(alike) > 1 else []
+
     @cached_property
     def all_notes(self) -> list[Note]:
         """Each note once, with the scenarios that it concerns."""

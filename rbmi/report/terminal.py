@@ -49,7 +49,15 @@ def summary(results: Results) -> str:
     )
     warnings = _notes(note for note in results.all_notes if note.warning)
     return (
-        "\n\n".join([*warnings, *_paragraphs(conclusion(results)), heading, aligned(rows, 3)])
+        "\n\n".join(
+            [
+                *warnings,
+                *_paragraphs(conclusion(results)),
+                heading,
+                aligned(rows, 3),
+                *results.levels(results.scenarios),
+            ]
+        )
         + "\n"
     )
 

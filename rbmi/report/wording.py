@@ -19,8 +19,15 @@ def joined(items: list[str]) -> str:
 
 def conclusion(results: Results) -> Iterator[str]:
     """For each active arm: what the first scenario finds, and whether the others agree."""
-    first, *others = results.scenarios
+    first = results.scenarios[0]
     for arm, row in enumerate(results.comparisons(first)):
+        if row["p_value"] is None and row["parameter"] == "odds_ratio":
+            risk = results.with_interval(results.row(first, "risk_difference", row["arm"]))
+            yield (
+                f"{_opening(first)}, {_finding(results, first, row)}, and no test. The risk "
+                f"difference, in percent, is {risk}."
+            )
+            continue
         verdict = (
             "statistically significant"
             if significant(row, first)
@@ -30,19 +37,26 @@ def conclusion(results: Results) -> Iterator[str]:
             f"{_opening(first)}, {_finding(results, first, row)}, which is {verdict} "
             f"({p_is(row['p_value'])})."
         )
-        differing = [s for s in others if not _agree(row, first, results.comparisons(s)[arm], s)]
-        if differing:
-            text += (
-                f" The conclusion changes in {len(differing)} of the {len(others)} other scenarios"
-            )
-            text += f" ({results.which(differing)})."
-        elif others:
-            text += (
-                f" All {len(others)} other scenarios agree."
-                if others[1:]
-                else " The other scenario agrees."
-            )
-        yield text
+        yield " ".join([text, *_against_others(results, arm)])
+
+
+def _against_others(results: Results, arm: int) -> Iterator[str]:
+    (first, row), *rest = [(s, results.comparisons(s)[arm]) for s in results.scenarios]
+    tested = [(s, other) for s, other in rest if other["p_value"] is not None]
+    untested = [s for s, other in rest if other["p_value"] is None]
+    if untested:
+        yield f"There is no test in {results.which(untested)}."
+    if differing := [s for s, other in tested if not _agree(row, first, other, s)]:
+        yield (
+            f"The conclusion changes in {len(differing)} of the {len(tested)} other scenarios "
+            f"({results.which(differing)})."
+        )
+    elif tested:
+        yield (
+            f"All {len(tested)} other scenarios agree."
+            if tested[1:]
+            else "The other scenario agrees."
+        )
 
 
 def _opening(scenario: Scenario) -> str:
@@ -117,7 +131,10 @@ def assumption(results: Results, scenario: Scenario) -> str:
         if choice.delta:
             sentences.append(f"For {reason} instead: {_delta(choice.delta)}")
     if reasons and own.needs_draws:
-        sentences.append(f"For {joined(list(reasons))}, missing values are first set to baseline.")
+        sentences.append(
+            f"For {joined(list(reasons))}, missing values are first set to baseline, and no delta "
+            "or tipping shift moves them."
+        )
     if own.fallback:
         sentences.append(f"Where too few were observed, {METHODS[own.fallback].title} is used.")
     if own.covariance_from == "own":

@@ -71,12 +71,13 @@ def tipping(
     for arm in range(1, len(imputed.trial.arms)):
         search = _Search(surface, arm, origin, settings)
         grid, roots = search.over(lines)
-        grids.append(grid)
-        boundaries.append(roots)
         along = {key: search.from_origin(key, lines, roots) for key in lines}
-        finding = _finding(imputed, visit, search, scan, along, len(roots["arm"]) > 0)
-        corner = float(grid["estimate"][0]), float(grid["p_value"][0])
-        words = in_words(finding, corner, imputed.trial, scan, settings)
+        in_range = [_inside(found, lines) for found in along.values()]
+        grids.append(grid)
+        boundaries.append(in_range[0] if len(lines) == 1 else roots)
+        tips = any(len(found["arm"]) for found in (roots, *in_range))
+        finding = _finding(imputed, visit, search, scan, along, tips)
+        words = in_words(finding, grid, imputed.trial, scan, settings)
         findings.append(finding._replace(words=words))
     joined = [
         {key: np.concatenate([t[key] for t in each]) for key in each[0]}
@@ -135,13 +136,20 @@ class _Search:
     def from_origin(
         self, key: str, lines: dict[str, Array], roots: dict[str, Array]
     ) -> dict[str, Array]:
-        """The boundary along one line, lengthened to the origin so that none nearer is missed."""
-        line = lines[key]
-        if not line.min() <= self.origin[key] <= line.max():
-            line = np.union1d(line, [self.origin[key]])
-        elif len(lines) == 1:
+        """The boundary along one line, taken through the origin so that none nearer is missed."""
+        line = np.union1d(lines[key], [self.origin[key]])
+        if self.settings.model == "ancova":  # fine steps cost nothing
+            line = np.union1d(line, np.linspace(line[0], line[-1], 500))
+        if len(lines) == 1 and len(line) == len(lines[key]):
             return roots
         return self.over({key: line})[1]
+
+
+def _inside(points: dict[str, Array], lines: dict[str, Array]) -> dict[str, Array]:
+    """The points that lie within the scan's ranges."""
+    at = [(points[PARAMETERS[key]], line) for key, line in lines.items()]
+    kept = np.all([(line.min() <= value) & (value <= line.max()) for value, line in at], axis=0)
+    return {name: values[kept] for name, values in points.items()}
 
 
 def _finding(

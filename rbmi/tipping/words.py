@@ -1,15 +1,17 @@
 """A tipping scan's finding in plain words."""
 
+import numpy as np
+
 from rbmi.data.trial import Trial
+from rbmi.kernels import Array
 from rbmi.rounding import decimals_for, fixed, p_is
 from rbmi.study.settings import Analysis, Scan
 from rbmi.tipping.result import Crossing, Finding
 
 
 def in_words(
-    finding: Finding, corner: tuple[float, float], trial: Trial, scan: Scan, settings: Analysis
+    finding: Finding, grid: dict[str, Array], trial: Trial, scan: Scan, settings: Analysis
 ) -> str:
-    """`corner` is the estimate and p-value of one cell of the grid."""
     alpha, null = 1 - settings.confidence, float(settings.model == "responder")
 
     def significant_at(estimate: float) -> str:
@@ -21,15 +23,21 @@ def in_words(
     if scan.causal:
         start = "Under the causal model at k0 = {k0:g} and k1 = {k1:g}".format(**finding.start)
     state = "is significant" if significant else "is not significant to begin with"
-    sentences = [
-        f"{start}, arm {finding.arm} against arm {trial.arms[0]} {state} ({p_is(finding.p_value)})."
-    ]
+    start += f", arm {finding.arm} against arm {trial.arms[0]}"
+    if scan.visit:
+        start += f" at visit {trial.visit_labels[trial.visit_position(scan.visit)]}"
+    if np.isnan(finding.p_value):
+        return f"{start} has no test, and so no tipping point."
+    sentences = [f"{start} {state} ({p_is(finding.p_value)})."]
     for crossing in finding.crossings:
         gained = f"It becomes {significant_at(crossing.estimate)}"
         change = "Significance is lost" if significant else gained
         sentences.append(f"{change} at {_place(crossing, finding, trial, settings)}.")
-    if not finding.tips:
-        throughout = significant_at(corner[0]) if corner[1] < alpha else "not significant"
+    if np.isnan(grid["p_value"]).any():
+        sentences.append("Part of the range has no test, so a tipping point there is not found.")
+    elif not finding.tips:
+        first = grid["p_value"][0] < alpha
+        throughout = significant_at(grid["estimate"][0]) if first else "not significant"
         sentences.append(
             "There is no tipping point in the range that was scanned: throughout it, the result "
             f"is {throughout}."

@@ -77,3 +77,17 @@ def test_with_nothing_missing_the_result_is_the_complete_data_one(model):
     assert found[["estimate", "se", "df", "p_value", "fmi", "mcse"]].tolist() == pytest.approx(
         expected
     )
+
+
+def test_a_function_tells_a_bootstrap_samples_copies_apart():
+    def subjects(frame):
+        return frame["subject"].nunique(), 1.0
+
+    table = rbmi.pool(rbmi.analyse(imputed_with(inference="bootstrap"), subjects))
+    assert table.loc[0, ["estimate", "se"]].tolist() == [240, 0]
+
+
+def test_a_function_that_drops_rows_gets_a_warning():
+    imputed = rbmi.impute(trial_of(rbmi.simulate().eval("fall = baseline - score")), method="LOCF")
+    with pytest.warns(UserWarning, match="left out .* rows with missing values"):
+        rbmi.analyse(imputed, lambda frame: smf.ols("fall ~ arm", frame).fit())

@@ -155,3 +155,31 @@ def test_by_visit_needs_its_covariate_in_the_analysis():
     analysis = {"model": "mmrm", "covariates": [], "by_visit": ["sex"]}
     with pytest.raises(rbmi.RbmiError, match="List it in `covariates`"):
         estimates(three_arm(covariates=["sex"]), analysis, method="observed")
+
+
+def test_a_control_without_rows_is_refused():
+    frame = THREE.assign(score=THREE["score"].mask(THREE["arm"] == "Placebo"))
+    with pytest.raises(rbmi.RbmiError, match="control arm, 'Placebo', has no complete row"):
+        rbmi.fit_mmrm(frame, FORMULA, **COLUMNS)
+
+
+@pytest.mark.parametrize("terms", ["baseline + P.SEX", "center(baseline) + C(`P.SEX`)"])
+def test_blank_text_is_missing_and_a_name_may_have_a_dot(terms):
+    frame = THREE.assign(**{"P.SEX": THREE["sex"].mask(THREE.index < 50, "")})
+    frame.loc[50:99, "baseline"] = np.nan
+    pd.testing.assert_frame_equal(
+        rbmi.fit_mmrm(frame, f"score ~ {terms} + arm * week", **COLUMNS).lsmeans(),
+        rbmi.fit_mmrm(THREE[100:], "score ~ baseline + sex + arm * week", **COLUMNS).lsmeans(),
+    )
+
+
+def test_a_term_that_depends_on_other_rows_has_no_ls_means():
+    fit = rbmi.fit_mmrm(THREE, "score ~ I(baseline - baseline.mean()) + arm * week", **COLUMNS)
+    with pytest.raises(rbmi.RbmiError, match="center"):
+        fit.lsmeans()
+
+
+def test_a_factor_with_another_nested_in_it_has_no_type_3_test():
+    frame = THREE.assign(site=THREE["region"] + THREE["sex"])
+    tests = rbmi.fit_mmrm(frame, "score ~ region + site + arm * week", **COLUMNS).type3()
+    assert tests.index[tests["f"].isna()].tolist() == ["region"]

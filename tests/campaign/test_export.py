@@ -8,7 +8,7 @@ import yaml
 import rbmi
 from rbmi.campaign.export import stored_scenario
 from rbmi.campaign.folder import Folder
-from tests.support import DATA, ROOT, cli, last
+from tests.support import DATA, ROOT, cli, last, write_study
 
 
 @pytest.mark.parametrize("extension", ["csv", "parquet"])
@@ -73,3 +73,15 @@ def test_an_exported_xpt_gives_the_campaigns_estimate_with_statsmodels_alone(tmp
     assert last(pd.read_parquet(tmp_path / "results/s/estimates.parquet"))[
         ["estimate", "se"]
     ].tolist() == pytest.approx(expected)
+
+
+def test_each_copy_in_a_bootstrap_sample_has_its_own_identifier(tmp_path):
+    frame = rbmi.simulate(subjects=40).drop(columns="event_week")
+    frame["subject"] = frame["subject"].str[1:].astype(int)
+    write_study(tmp_path, frame, imputation={"inference": "bootstrap_mi", "imputations": 20})
+    cli("run", "study.yaml", cwd=tmp_path)
+    for name in ("a.xpt", "a.parquet"):
+        cli("export", "study.yaml", "J2R", name, "--layout", "adam", cwd=tmp_path)
+        assert set(rbmi.read_table(tmp_path / name).groupby("IMPNUM")["subject"].nunique()[1:]) == {
+            40
+        }

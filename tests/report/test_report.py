@@ -162,3 +162,25 @@ def test_what_a_template_includes_is_an_input(tmp_path):
         assert (
             pypdf.PdfReader(tmp_path / "reports/study/report.pdf").pages[0].extract_text() == text
         )
+
+
+def test_no_test_is_not_called_insignificant_and_levels_are_named(tmp_path):
+    frame = rbmi.simulate(subjects=60)
+    frame = frame.assign(score=1 * ((frame["score"] < 45) & (frame["arm"] == "Active")))
+    counted = {"method": "NRI", "analysis": {"covariates": [], "confidence": 0.9}}
+    write_study(
+        tmp_path,
+        frame,
+        analysis={"model": "responder"},
+        scenarios=[{"method": "LOCF"}, counted],
+        tipping=[{"active": {"from": 0, "to": 1, "steps": 2}}],
+    )
+    cli("run", "study.yaml", cwd=tmp_path)
+    page = (tmp_path / "reports/study/report.html").read_text()
+    assert not re.search("not (statistically )?significant", page)
+    for words in (
+        "and no test. The risk difference",
+        "so no tipping point",
+        "90% CI in scenario 2",
+    ):
+        assert words in page

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import rbmi
@@ -79,3 +80,14 @@ def test_number_coded_categories():
         "site[1]",
         "site[2]",
     )
+
+
+def test_the_two_files_may_differ_in_case_and_r_may_write_a_blank_as_na():
+    frame = rbmi.simulate(subjects=20).assign(DTYPE="NA")
+    adsl = frame[["subject", "arm"]].drop_duplicates().assign(arm=lambda f: f["arm"].str.upper())
+    frame = pd.concat([frame, frame[:3].assign(DTYPE="LOCF")])
+    with pytest.raises(rbmi.RbmiError, match="DTYPE: null"):
+        trial_of(frame, subjects=adsl)
+    with pytest.warns(UserWarning, match="spelt differently in `subjects`") as caught:
+        trial = trial_of(frame, subjects=adsl, where={"DTYPE": None})
+    assert (trial.arms, len(caught)) == (("PLACEBO", "ACTIVE"), 1)
