@@ -69,6 +69,11 @@ def _profile_arguments(profile: str | None, cores: str | None) -> list[str]:
     ]
     if profile in (None, "local"):
         return [*arguments, "--cores", cores or "all"]
+    if " " in sys.executable:  # Snakemake writes it into each job's script without quotes
+        raise RbmiError(
+            f"Cluster jobs cannot start from '{sys.executable}', which has a space in its path. "
+            "Install rbmi into an environment whose path has none."
+        )
     if profile == "slurm":
         if not find_spec("snakemake_executor_plugin_slurm"):
             raise RbmiError("Slurm needs an extra: `pip install snakemake-executor-plugin-slurm`.")
