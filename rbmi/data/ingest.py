@@ -81,12 +81,7 @@ def ingest(
 def _adam_values(table: Table, name: str) -> tuple[str, Array]:
     """An ADaM column's spelling and labels: all blank if there is no such column."""
     found = next((other for other in table.names if other.upper() == name), None)
-    if not found:
-        return name, np.full(len(table.frame), "")
-    labels = table.labels(found)
-    return found, np.where(
-        np.isin(labels, list(filter(NO_NUMBER.fullmatch, set(labels)))), "", labels
-    )
+    return (found, table.labels(found)) if found else (name, np.full(len(table.frame), ""))
 
 
 def _refuse_several_parameters(table: Table) -> None:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from rbmi.errors import Key, Note, RbmiError, listed
 from rbmi.kernels import Array
-from rbmi.labels import NO_NUMBER, label, loose, natural, number, position
+from rbmi.labels import label, loose, natural, number, position
 
 
 @dataclass(frozen=True)
@@ -48,6 +48,8 @@ class Table:
         except TypeError:  # lists or other containers in the cells
             codes, values = pd.factorize(self.frame[name].astype(str))
         absent = {".", *map(loose, self.missing)}
+        if name.upper() == "DTYPE":  # ADaM has no such code, so it is R's way to write a blank
+            absent.add("na")
         texts = [label(v.decode(errors="replace") if isinstance(v, bytes) else v) for v in values]
         return codes, [*("" if loose(text) in absent else text for text in texts), ""]
 
@@ -86,8 +88,6 @@ class Table:
         for given, values in wanted.items():
             name = self.column(given, (*key, given))
             codes, texts = self.distinct(name)
-            if tuple(values) == ("",) and "" not in texts[:-1] and (codes >= 0).all():
-                texts = ["" if NO_NUMBER.fullmatch(text) else text for text in texts]  # R's NA
             fold = label if self.match_case else loose
             present, accepted = set(map(fold, texts)), set(map(fold, values))
             # A blank may well be absent, but any other value that is absent is a slip.

@@ -129,10 +129,8 @@ class Terms:
         """Whether contrasts over all columns are the same whichever aliased ones are dropped."""
         if self.kept.all():
             return np.ones(len(contrasts), dtype=bool)
-        scale = np.linalg.norm(self.matrix, axis=0)
-        scale[scale == 0] = 1
-        matrix, contrasts = self.matrix / scale, contrasts / scale
-        alias = np.linalg.lstsq(matrix[:, self.kept], matrix[:, ~self.kept])[0]
+        alias, scale = _aliases(self.matrix, self.kept)
+        contrasts = contrasts / scale
         error = np.abs(contrasts[:, self.kept] @ alias - contrasts[:, ~self.kept]).max(axis=1)
         return np.asarray(error <= 1e-7 * np.abs(contrasts).max(axis=1))
 
@@ -155,10 +153,9 @@ class Terms:
         change[kept] = solved / scale[kept, None]
         places = [np.array(coded.model_spec.term_indices[term], dtype=int) for term in recoded]
         broken = [set(t.factors) for t, at in zip(terms, places, strict=True) if not kept[at].all()]
-        unit, rests_on = matrix / np.where(scale > 0, scale, 1), np.zeros((len(kept),) * 2, bool)
+        rests_on = np.zeros((len(kept),) * 2, bool)
         if broken:
-            alias = np.linalg.lstsq(unit[:, kept], unit[:, ~kept])[0]
-            rests_on[np.ix_(kept, ~kept)] = np.abs(alias) > 1e-7
+            rests_on[np.ix_(kept, ~kept)] = np.abs(_aliases(matrix, kept)[0]) > 1e-7
         for term, at in zip(terms, places, strict=True):
             if term.degree:
                 inside = any(set(term.factors) < other for other in broken)
@@ -166,6 +163,14 @@ class Terms:
                 nests = categorical and np.delete(rests_on[at], at, axis=1).any()
                 testable = kept[at].any() and not (inside or nests)
                 yield str(term), change[at[kept[at]]] if testable else None
+
+
+def _aliases(matrix: Array, kept: Array) -> tuple[Array, Array]:
+    """The dropped columns in terms of the kept ones, all at unit length; and their lengths."""
+    scale = np.linalg.norm(matrix, axis=0)
+    scale[scale == 0] = 1
+    unit = matrix / scale
+    return np.linalg.lstsq(unit[:, kept], unit[:, ~kept])[0], scale
 
 
 def _per_subject(column: Array, subject: Array, rows: Array, subjects: int) -> Array:

@@ -87,9 +87,8 @@ def accounting(results: Results) -> Table:
         [
             f"Analysed: subjects who count in the estimate at {results.visit()}. The others are "
             "out because they have no usable value at any analysed visit, or at that one. "
-            "Values are "
-            "counted over all visits; singly imputed ones are carried forward, set to baseline "
-            "or non-responses."
+            "Values are counted over all visits; singly imputed ones are carried forward, set to "
+            "baseline or non-responses."
         ],
         results.population,
         shared=1,

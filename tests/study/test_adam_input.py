@@ -91,3 +91,9 @@ def test_the_two_files_may_differ_in_case_and_r_may_write_a_blank_as_na():
     with pytest.warns(UserWarning, match="spelt differently in `subjects`") as caught:
         trial = trial_of(frame, subjects=adsl, where={"DTYPE": None})
     assert (trial.arms, len(caught)) == (("PLACEBO", "ACTIVE"), 1)
+
+
+def test_a_filter_for_blanks_does_not_keep_a_region_called_na():
+    frame = rbmi.simulate(subjects=20).assign(region="NA")
+    with pytest.raises(rbmi.RbmiError, match="leaves no rows"):
+        trial_of(frame, where={"region": None})
