@@ -1,6 +1,6 @@
 """Comparing proportions, in many data sets at once."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -78,10 +78,12 @@ def _maximum(basis: Array, totals: Array, weights: Array) -> tuple[Array, Array,
     centre, spread, step = _newton(basis, mean, weights, zero[:1], _STEPS)
     if np.abs(step).max() > _STILL:
         return _newton(basis, totals, weights, zero, _STEPS)
-    start, target = centre + (totals - mean) @ spread[0], totals - weights @ basis / 2
-    half, weighted = (each.astype(np.float32) / 2 for each in (basis.T, basis * weights.T))
-    for _ in range(2):  # rough steps, on the mean's information, cost a tenth of Newton's
-        start += (target - np.tanh(start.astype(np.float32) @ half) @ weighted) @ spread[0]
+    start = centre + (totals - mean) @ spread[0]
+    rough, weighted = (each.astype(np.float32) for each in (basis, basis * weights.T))
+    for block in _cached(len(start), len(basis)):
+        for _ in range(2):  # rough steps, on the mean's information, cost a fifth of Newton's
+            fitted = _fitted(start[block].astype(np.float32), rough)
+            start[block] += (totals[block] - fitted @ weighted) @ spread[0]
     found = _newton(basis, totals, weights, start, _STEPS_IF_NEAR)
     settled = (np.abs(found[2]) <= _STILL) & (diagonal(found[1]) < 1e6)
     if (left := ~settled.all(axis=1)).any():
@@ -94,23 +96,18 @@ def _maximum(basis: Array, totals: Array, weights: Array) -> tuple[Array, Array,
 def _newton(
     basis: Array, totals: Array, weights: Array, start: Array, steps: int
 ) -> tuple[Array, Array, Array]:
-    """With t = tanh(η/2), p is (1 + t)/2 and p(1 - p) is (1 - t²)/4."""
     (sets, k), coefficients, cross = start.shape, start.copy(), cross_products(basis)
     covariance, step = np.empty((sets, k, k)), np.empty((sets, k))
-    target, half, plain = totals - weights @ basis / 2, basis.T / 2, (weights == 1).all()
+    plain = (weights == 1).all()
 
     def derivatives(which: Array) -> tuple[Array, Array]:
-        t = coefficients[which] @ half
-        np.tanh(t, out=t)
-        counts = weights[which] if len(weights) > 1 else weights
-        score = target[which] - (t if plain else counts * t) @ half.T
-        spread = np.subtract(1, np.square(t, out=t), out=t)
-        return score, cross(spread if plain else counts * spread) / 4
+        fitted = _fitted(coefficients[which], basis)
+        expected = fitted if plain else fitted * (weights[which] if len(weights) > 1 else weights)
+        return totals[which] - expected @ basis, cross(expected * (1 - fitted))
 
     left = np.arange(sets)
     for _ in range(steps):
-        # Small blocks stay in the processor's cache.
-        each = [derivatives(left[block]) for block in blocks(len(left), 100 * len(basis))]
+        each = [derivatives(left[block]) for block in _cached(len(left), len(basis))]
         score, information = map(np.concatenate, zip(*each, strict=True))
         covariance[left] = np.linalg.inv(information + 1e-14 * np.eye(k))
         step[left] = np.matvec(covariance[left], score)
@@ -118,6 +115,20 @@ def _newton(
         if not len(left := left[np.abs(step[left]).max(axis=1) > _STILL]):
             break
     return coefficients, covariance, step
+
+
+def _fitted(coefficients: Array, basis: Array) -> Array:
+    """(D, n) probabilities. In place, since this is most of the time that a scan takes."""
+    values = -coefficients @ basis.T
+    with np.errstate(over="ignore"):
+        np.exp(values, out=values)
+    values += 1
+    return np.asarray(np.reciprocal(values, out=values))
+
+
+def _cached(sets: int, subjects: int) -> Iterator[slice]:
+    """Blocks small enough to stay in the processor's cache."""
+    return blocks(sets, 100 * subjects)
 
 
 def firth(design: Array, response: Array, weights: Array, contrasts: Array) -> Logistic:
