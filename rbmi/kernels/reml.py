@@ -10,7 +10,7 @@ linear changes of parameters, so the fit does not depend on the units of the dat
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -196,9 +196,9 @@ def maximise(
     """
     found = np.full((len(data.sums), *start.shape), np.nan)
     point = Likelihood.at(data, structure, reml, np.broadcast_to(start, found.shape))
-    active = np.arange(len(found))
+    active, near = np.arange(len(found)), np.zeros(len(found), dtype=bool)
     for iteration in range(_ITERATIONS):
-        step, done = _step(point, guide if iteration < _GUIDED else None)
+        step, near, done = _step(point, guide if iteration < _GUIDED else None, bool(near.all()))
         found[active[done]] = (point.theta + step)[done]
         going = np.flatnonzero(~done & np.isfinite(step).all(axis=(1, 2)))
         if not len(going):
@@ -207,21 +207,24 @@ def maximise(
     return found
 
 
-def _step(point: Likelihood, guide: Guide | None) -> tuple[Array, Array]:
-    """The step to take, and whether it is the last."""
-    step = -np.matvec(invert(point.scoring)[0], point.gradient)
-    done = np.zeros(len(step), dtype=bool)
-    near = -np.vecdot(step, point.gradient) < _NEAR
+def _step(point: Likelihood, guide: Guide | None, were_near: bool) -> tuple[Array, Array, Array]:
+    """The step to take, whether the maximum is near, and whether the step is the last."""
+
+    def by(inverse: Array) -> tuple[Array, Array]:
+        step = -np.matvec(inverse, point.gradient)
+        return step, -np.vecdot(step, point.gradient)
+
+    newton = cache(lambda: by(invert(point.hessian)[0] if guide is None else guide(point)))
+    if were_near and (newton()[1] < _NEAR / 100).all():  # so near that scoring is not worth trying
+        step, decrement = newton()
+    else:
+        step, decrement = by(invert(point.scoring)[0])
+    near, done = decrement < _NEAR, np.zeros(len(step), dtype=bool)
     if near.any():
-        newton = -np.matvec(
-            invert(point.hessian)[0] if guide is None else guide(point), point.gradient
-        )
-        usable = near & np.isfinite(newton).all(axis=1)
-        step[usable] = newton[usable]
-        done = usable & (
-            -np.vecdot(step, point.gradient) < (_CONVERGED if guide is None else _GUIDED_END)
-        )
-    return step.reshape(point.theta.shape), done
+        usable = near & np.isfinite(newton()[0]).all(axis=1)
+        step[usable] = newton()[0][usable]
+        done = usable & (newton()[1] < (_CONVERGED if guide is None else _GUIDED_END))
+    return step.reshape(point.theta.shape), near, done
 
 
 def descend(point: Likelihood, step: Array) -> Likelihood:
