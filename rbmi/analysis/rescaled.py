@@ -1,6 +1,6 @@
 """Data sets that were imputed on one scale, and are analysed on another: `on`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
@@ -35,8 +35,8 @@ class Rescaled(Imputed):
     def completed(self, sets: slice) -> Array:
         return np.asarray(self.offset + self.stretch * self.source.completed(sets))
 
-    def typical(self) -> Array:
-        return np.asarray(self.offset + self.stretch * self.source.typical())
+    def typical(self, visits: Sequence[int] | None = None) -> Array:
+        return np.asarray(self.offset + self.stretch * self.source.typical(visits))
 
 
 def other_scale(trial: Trial, settings: Analysis) -> str | None:

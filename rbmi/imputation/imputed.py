@@ -154,10 +154,12 @@ class Imputed:
             samples = self.samples[sets]
             yield sets, sample_weights(self.trial, self.settings, samples) if weighted else None
 
-    def typical(self) -> Array:
-        """(n, T): the mean over data sets, or the one on the whole trial where others resample."""
-        whole = self.completed(slice(1))[0]
+    def typical(self, visits: Sequence[int] | None = None) -> Array:
+        """(n, visits): the mean over data sets, or the whole trial's where others resample."""
+        whole, cells = self.completed(slice(1))[0], self.filled
+        if visits is not None:
+            cells = cells & np.isin(np.arange(cells.shape[1]), visits)
         if self.random:
-            parts = (self.at_cells(self.filled, s) for s in blocks(len(self), len(self.values)))
-            whole[self.filled] = sum(part.sum(axis=1) for part in parts) / len(self)
-        return np.asarray(whole)
+            parts = (self.at_cells(cells, s) for s in blocks(len(self), len(self.values)))
+            whole[cells] = sum(part.sum(axis=1) for part in parts) / len(self)
+        return np.asarray(whole if visits is None else whole[:, visits])

@@ -30,7 +30,7 @@ def boundary(
     for sign in sides:
         excess = _excess(estimate, p_value, np.array(sign), alpha)
         for axis in range(excess.ndim):
-            along, values = np.moveaxis(points, axis, 0), np.moveaxis(excess, axis, 0)
+            along, values = points.swapaxes(0, axis), excess.swapaxes(0, axis)
             crossed = ((values[:-1] < 0) & (values[1:] >= 0)) | (
                 (values[:-1] >= 0) & (values[1:] < 0)
             )

@@ -41,7 +41,7 @@ def implied(
 def _chances(imputed: Imputed, settings: Analysis, visits: tuple[int, ...]) -> Array:
     """(n,): the share of data sets in which each subject responds."""
     if not settings.row.responses:
-        return np.asarray(imputed.typical()[:, visits].mean(axis=1))
+        return np.asarray(imputed.typical(visits).mean(axis=1))
     responds = settings.row.responses(imputed, settings)
     each = blocks(len(imputed), 4 * len(imputed.origin))
     counts = [responds.over(visits, sets).sum(axis=0) for sets in each]

@@ -1,6 +1,7 @@
 """The tipping stage: a scan's grid and boundary, for each pair of arms."""
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -189,10 +190,17 @@ class _Search:
     closed: bool  # whether the surface is in closed form
     smooth: bool
 
+    def at(self, keys: list[str], points: Array) -> dict[str, Array]:
+        """Every parameter, for (N, k) values of `keys`. The others stay at the origin."""
+        given = dict(zip(keys, points.T, strict=True))
+        return {
+            key: given[key] if key in given else np.full(len(points), value)
+            for key, value in self.origin.items()
+        }
+
     def table(self, keys: list[str], points: Array, *, interval: bool = False) -> dict[str, Array]:
         """Columns for (N, k) values of the parameters `keys`. A ratio is exponentiated."""
-        at = {key: np.full(len(points), value) for key, value in self.origin.items()}
-        at |= dict(zip(keys, points.T, strict=True))
+        at = self.at(keys, points)
         pooled, p_value = self.surface(self.pair, at)
         blank = np.full(len(points), np.nan)
         margin = pooled.margin(self.comparison.confidence) if interval else blank
@@ -220,16 +228,22 @@ class _Search:
         points = np.stack(np.meshgrid(*lines.values(), indexing="ij"), axis=-1)
         grid = self.table(keys, points.reshape(-1, len(keys)), interval=len(keys) == 1)
 
-        def decided(found: dict[str, Array]) -> tuple[Array, Array]:
+        def decided(estimate: Array, p_value: Array, p_margin: Array) -> tuple[Array, Array]:
             """With a direction of benefit there is one side, and its p is all that counts."""
             if not comparison.better:
-                return found["estimate"] - comparison.null, found["p_value"]
-            p = comparison.deciding(found["estimate"], found["p_value"], found["p_margin"])
+                return estimate - comparison.null, p_value
+            p = comparison.deciding(estimate, p_value, p_margin)
             return np.ones_like(p), p
 
-        estimate, p_value = (each.reshape(points.shape[:-1]) for each in decided(grid))
+        def test(between: Array) -> tuple[Array, Array]:
+            pooled, p_value = self.surface(self.pair, self.at(keys, between))
+            p_margin = comparison.p_margin(pooled.estimate, pooled.se, pooled.df)
+            return decided(comparison.parameter.shown(pooled.estimate), p_value, p_margin)
+
+        on_grid = decided(grid["estimate"], grid["p_value"], grid["p_margin"])
+        estimate, p_value = (each.reshape(points.shape[:-1]) for each in on_grid)
         roots = boundary(
-            lambda at: decided(self.table(keys, at)),
+            test,
             points,
             estimate,
             p_value,
@@ -291,7 +305,7 @@ def _finding(
     sd = float(np.sqrt(squares / max(sum(map(len, cells)) - len(cells), 1)))
     # The dropouts' mean after a shift is told where it is the mean before plus the shift.
     told = not scan.causal and imputed.linear and len(visits) == 1
-    crossings = []
+    crossings, typical = [], cache(imputed.typical)
     for key, roots in along.items():
         if len(values := roots[PARAMETERS[key]]):
             nearest = np.abs(values - search.origin[key]).argmin()
@@ -299,7 +313,7 @@ def _finding(
             arm, dropouts = search.pair[key != "active"], np.zeros(0)
             if told:
                 shifted = moved(imputed, arm, scan.interim)[:, visits]
-                dropouts = imputed.typical()[:, visits][shifted]
+                dropouts = typical(visits)[shifted]
             before, theirs = (
                 float(v.mean()) if len(v) and len(dropouts) else None
                 for v in (dropouts, observed[arm])

@@ -116,6 +116,8 @@ def test_data_sets_on_another_scale(mixed):
     scaled = on_scale(mixed, Analysis.of({"on": "percent_change"}))
     np.testing.assert_allclose(scaled.completed(slice(None)), 100 * (values / start - 1))
     np.testing.assert_allclose(scaled.typical(), 100 * (values.mean(axis=0) / start - 1))
+    for visits in ((0,), (2, 1)):
+        np.testing.assert_allclose(scaled.typical(visits), scaled.typical()[:, visits])
 
 
 def test_a_subjects_limits_are_the_central_95_percent(mixed):
