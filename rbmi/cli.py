@@ -1,6 +1,7 @@
 """The `rbmi` command. Status 2 is a mistake in the input; 1 a failed check or run; 130 Ctrl-C."""
 
 import argparse
+import atexit
 import gc
 import shlex
 import subprocess
@@ -19,6 +20,7 @@ Arguments = argparse.Namespace
 def main(argv: Sequence[str] | None = None) -> int:
     one_thread()
     gc.set_threshold(200_000)  # loading libraries makes many objects, and no garbage
+    atexit.register(gc.freeze)  # collecting them at the exit would take half a second
     print_any_text()
     words = list(sys.argv[1:] if argv is None else argv)
     cut = words.index("--") if "--" in words and words[0] in ("run", "calibrate") else len(words)

@@ -3,7 +3,7 @@
 Each is computed in each data set, with every subject once, and then averaged.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,9 +42,8 @@ def describe(imputed: Imputed, settings: Analysis, name: str) -> dict[str, Any]:
     sets = len(imputed) if imputed.random and filled[valued].any() else 1
     parts_of = _follow_up if trial.seen else _responses if settings.row.responses else _measurement
     parts: dict[tuple[str, int], list[_Part]] = {}
-    for block in blocks(sets, 8 * len(valued)):
-        for part in parts_of(imputed, settings, block):
-            parts.setdefault(part[:2], []).append(part)
+    for part in parts_of(imputed, settings, blocks(sets, 8 * len(valued))):
+        parts.setdefault(part[:2], []).append(part)
     rows = []
     for (variable, arm), own in parts.items():
         later, who = variable != "baseline", own[0].who
@@ -101,23 +100,27 @@ def _share(marked: Array) -> dict[str, Array]:
     return {"mean": marked.mean(axis=1), "total": marked.sum(axis=1)} if marked.size else {}
 
 
-def _measurement(imputed: Imputed, settings: Analysis, sets: slice) -> Iterator[_Part]:
+def _measurement(imputed: Imputed, settings: Analysis, sets: Iterable[slice]) -> Iterator[_Part]:
     trial, span = imputed.trial, planned(imputed.trial, settings).visits
     start, logs = np.asarray(recorded_baseline(trial)), bool(trial.columns.transform)
-    means, values = _mean_over(imputed, span, sets), {"baseline": start[None]}
-    subjects = {"baseline": _analysed(imputed, settings) & ~np.isnan(start)}
-    subjects = subjects if trial.columns.baseline else {}
-    for scale in _scales(trial, settings):
-        values[scale] = to_scale(trial.columns, means, start, scale)
-        derived = scale != scale_of(trial.columns)
-        subjects[scale] = _valued(imputed, settings) & ~(_lacks_baseline(trial) & derived)
-    for scale, marked in subjects.items():
+
+    def by_arm(scale: str, values: Array, marked: Array) -> Iterator[_Part]:
         for arm, who in _arms(trial, marked):
-            own = values[scale].take(np.flatnonzero(who), axis=1)
+            own = values.take(np.flatnonzero(who), axis=1)
             figures = _spread(np.exp(own) if logs else own)
             if logs and own.size:
                 figures["geometric_mean"] = own.mean(axis=1)
             yield _Part("ratio" if logs and scale == "change" else scale, arm, who, figures)
+
+    if trial.columns.baseline:
+        yield from by_arm("baseline", start[None], _analysed(imputed, settings) & ~np.isnan(start))
+    valued, lacking = _valued(imputed, settings), _lacks_baseline(trial)
+    scales = _scales(trial, settings)
+    for block in sets:
+        means = _mean_over(imputed, span, block)
+        for scale in scales:
+            marked = valued if scale == scale_of(trial.columns) else valued & ~lacking
+            yield from by_arm(scale, to_scale(trial.columns, means, start, scale), marked)
 
 
 def _valued(imputed: Imputed, settings: Analysis) -> Array:
@@ -155,30 +158,36 @@ def _mean_over(imputed: Imputed, span: tuple[int, ...], sets: slice) -> Array:
     return means
 
 
-def _responses(imputed: Imputed, settings: Analysis, sets: slice) -> Iterator[_Part]:
+def _responses(imputed: Imputed, settings: Analysis, sets: Iterable[slice]) -> Iterator[_Part]:
     assert settings.row.responses is not None
-    span = planned(imputed.trial, settings).visits
-    responds = settings.row.responses(imputed, settings).over(span, sets)
-    for variable, marked in (("response", responds), ("non_response", ~responds)):
-        for arm, who in _arms(imputed.trial, complete(imputed, span)):
-            yield _Part(variable, arm, who, _share(marked[:, who]))
+    span, responses = (
+        planned(imputed.trial, settings).visits,
+        settings.row.responses(imputed, settings),
+    )
+    for block in sets:
+        responds = responses.over(span, block)
+        for variable, marked in (("response", responds), ("non_response", ~responds)):
+            for arm, who in _arms(imputed.trial, complete(imputed, span)):
+                yield _Part(variable, arm, who, _share(marked[:, who]))
 
 
-def _follow_up(imputed: Imputed, settings: Analysis, sets: slice) -> Iterator[_Part]:
+def _follow_up(imputed: Imputed, settings: Analysis, sets: Iterable[slice]) -> Iterator[_Part]:
     """Of the subjects who were followed for any time, as the analyses have them."""
-    trial, (events, followed) = imputed.trial, completed(imputed, sets)
+    trial = imputed.trial
     counted = (trial.follow_up.followed > 0) | imputed.filled[:, 0]
-    for arm, who in _arms(trial, counted):
-        count, time = events[:, who], followed[:, who]
-        found = {"any_event": _share(count > 0), "no_event": _share(count == 0)}
-        found["followed"] = _spread(time) | {"total": time.sum(axis=1)}
-        if trial.columns.kind == TIME:
-            curves = kaplan_meier(time, count)
-            found["time"] = {"median": curves.median()}
-            if not imputed.filled.any():
-                lower, upper = curves.median_limits(settings.confidence)
-                found["time"] |= {"lower": lower, "upper": upper}
-        else:
-            found["events"] = _spread(count) | {"total": count.sum(axis=1)}
-            found["crude_rate"] = {"mean": settings.per * count.sum(axis=1) / time.sum(axis=1)}
-        yield from (_Part(variable, arm, who, figures) for variable, figures in found.items())
+    for block in sets:
+        events, followed = completed(imputed, block)
+        for arm, who in _arms(trial, counted):
+            count, time = events[:, who], followed[:, who]
+            found = {"any_event": _share(count > 0), "no_event": _share(count == 0)}
+            found["followed"] = _spread(time) | {"total": time.sum(axis=1)}
+            if trial.columns.kind == TIME:
+                curves = kaplan_meier(time, count)
+                found["time"] = {"median": curves.median()}
+                if not imputed.filled.any():
+                    lower, upper = curves.median_limits(settings.confidence)
+                    found["time"] |= {"lower": lower, "upper": upper}
+            else:
+                found["events"] = _spread(count) | {"total": count.sum(axis=1)}
+                found["crude_rate"] = {"mean": settings.per * count.sum(axis=1) / time.sum(axis=1)}
+            yield from (_Part(variable, arm, who, figures) for variable, figures in found.items())

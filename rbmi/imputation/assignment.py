@@ -38,6 +38,13 @@ def having(methods: Array, trait: str) -> Array:
     return np.asarray(np.frompyfunc(names.__contains__, 1, 1)(methods), dtype=bool)
 
 
+def _events_having(methods: Array, active: Array, trait: str) -> Array:
+    """(n, R): the events whose method has the trait. Most subjects have none, so look at few."""
+    found = active.copy()
+    found[active] = having(methods[active], trait)
+    return found
+
+
 def choices(trial: Trial, assumption: Assumption) -> dict[int, tuple[str, Reason]]:
     """The entries of `by_reason`, in their order, by their reasons' positions."""
     entries = assumption.by_reason.items()
@@ -59,8 +66,8 @@ def assign(trial: Trial, assumption: Assumption) -> Assignment:
     def at(values: Array, reason: Array, otherwise: object) -> Array:
         return np.where(reason >= 0, values[np.arange(len(values)), reason], np.array(otherwise))
 
-    single, earliest = active & having(method, "overrides"), first(active)
-    departs = active & having(method, "modelled") & (method != DEFAULT)
+    single, earliest = _events_having(method, active, "overrides"), first(active)
+    departs = _events_having(method, active, "modelled") & (method != DEFAULT)
     lead = first(departs & (onset < at(onset, first(single), visits)[:, None]))
     lead = np.where(lead >= 0, lead, earliest)
     start = at(onset, lead, visits)
@@ -72,7 +79,7 @@ def assign(trial: Trial, assumption: Assumption) -> Assignment:
     gaps = DEFAULT if METHODS[assumption.main].modelled else assumption.main
     shifting = np.full(len(order), bool(assumption.delta))
     shifting[[reason for reason, (_, choice) in named.items() if choice.delta]] = True
-    causal = at(having(method, "keeps_effect"), lead, False)
+    causal = at(_events_having(method, active, "keeps_effect"), lead, False)
     k0, k1 = (np.nan_to_num(at(each[key], lead, 1.0), nan=1.0) for key in ("k0", "k1"))
     return Assignment(
         start,
@@ -124,12 +131,13 @@ def _refuse_lacking(
     trial: Trial, assumption: Assumption, each: dict[str, Array], active: Array
 ) -> None:
     method, k0, k1 = each["method"], each["k0"], each["k1"]
-    causal = active & having(method, "keeps_effect")
+    causal = _events_having(method, active, "keeps_effect")
     if causal.any() and np.isnan([k0, k1]).all():
         raise RbmiError("The causal model needs k0 or k1. Give one or both, as in `k0: 0.5`.")
+    referring = _events_having(method, active, "uses_reference")
     lacking = {
         "a method": method == "",
-        "a reference arm": having(method, "uses_reference") & (each["reference"] < 0),
+        "a reference arm": referring & (each["reference"] < 0),
         "k0 or k1, which the causal model needs": causal & np.isnan(k0) & np.isnan(k1),
         "k0": causal & ~np.isfinite(k0) & bool(assumption.k0_column),
         "a k1 of 0 or more": causal & ~(k1 >= 0) & bool(assumption.k1_column),

@@ -10,7 +10,7 @@ _UNDER_WAY: dict[object, str] = {}  # the outermost loop first
 def tracked(items: Iterable[Item], noun: str, *, ends_early: bool = False) -> Iterator[Item]:
     """The items, each of which is one `noun` or, if it is a slice, several."""
     key, items = object(), list(items)
-    total = max((item.stop for item in items if isinstance(item, slice)), default=len(items))
+    total = items[-1].stop if items and isinstance(items[-1], slice) else len(items)
     of = "" if ends_early else f" of {total:,}"
     try:
         for place, item in enumerate(items):
