@@ -20,6 +20,9 @@ REFERENCES = {
     "longitudinal trials with protocol deviation: a framework for relevant, accessible "
     "assumptions, and inference via multiple imputation. Journal of Biopharmaceutical Statistics "
     "2013; 23: 1352–1371.",
+    "Ge and others, 2011": "Ge M, Durham LK, Meyer RD, Xie W, Thomas N. Covariate-adjusted "
+    "difference in proportions from clinical trials using logistic regression and weighted risk "
+    "differences. Drug Information Journal 2011; 45: 481–493.",
     "Kenward and Roger, 1997": "Kenward MG, Roger JH. Small sample inference for fixed effects "
     "from restricted maximum likelihood. Biometrics 1997; 53: 983–997.",
     "Qu and Dai, 2022": "Qu Y, Dai B. Return-to-baseline multiple imputation for missing values in "
@@ -32,6 +35,9 @@ REFERENCES = {
     "outcome. Journal of Biopharmaceutical Statistics 2020; 30: 334–350.",
     "Wolbers and others, 2022": "Wolbers M and others. Standard and reference-based conditional "
     "mean imputation. Pharmaceutical Statistics 2022; 21: 1246–1257.",
+    "Ye and others, 2023": "Ye T, Bannick M, Yi Y, Shao J. Robust variance estimation for "
+    "covariate-adjusted unconditional treatment effect in randomized clinical trials with binary "
+    "outcomes. Statistical Theory and Related Fields 2023; 7: 159–163.",
 }
 
 

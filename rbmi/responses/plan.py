@@ -119,9 +119,9 @@ class Plan:
 
     def _on_risks(self, resampled: bool) -> str:
         if self.standardised:
-            source = "the robust variance of Ye and others"
+            source = "a robust variance (Ye and others, 2023)"
             if self.settings.variance == "model":
-                source = "the model's variance, by the delta method (Ge and others)"
+                source = "the model's variance, by the delta method (Ge and others, 2011)"
             return (
                 "Proportions, risk differences and risk ratios are standardised: a logistic "
                 f"regression on {joined(['arm', *self.terms])}, fitted by maximum likelihood, "

@@ -173,3 +173,14 @@ def test_a_scan_warns_of_what_its_analysis_would():
         rbmi.tipping_points(draws, k0=(0, 1, 2), analysis={"model": "responder"})
     with pytest.raises(rbmi.RbmiError, match="would move no value"):
         rbmi.tipping_points(draws, k0=0.0, k1=(0, 1))
+
+
+def test_the_variances_of_a_standardised_difference_are_in_the_references(tmp_path):
+    analysis = RESPONDER | {"risk_difference": "standardised"}
+    scenarios = [
+        {"name": variance, "method": "NRI", "analysis": analysis | {"variance": variance}}
+        for variance in ("sandwich", "model")
+    ]
+    text = report_of(tmp_path, scenarios=scenarios)
+    assert text.index("(Ye and others, 2023)") < text.index("Ye T, Bannick M")
+    assert text.index("(Ge and others, 2011)") < text.index("Ge M, Durham LK")
