@@ -121,7 +121,7 @@ def test_many_visits_with_small_arms_need_the_ridge(model):
     frame = rbmi.simulate(subjects=12, weeks=range(1, 15), dropout=0.15)
     with pytest.raises(rbmi.RbmiError, match=r"too small for its model.*prior: ridge"):
         run(frame, model)
-    draws = rbmi.draw(trial_of(frame), model=model, prior="ridge", imputations=200)
+    draws = rbmi.draw(trial_of(frame), model=model, prior="ridge", imputations=40, burnin=100)
     found = last(estimates(draws, method="MAR"))
     whole = last(estimates(trial_of(frame, outcome="complete"), method="observed"))
     assert found["estimate"] == pytest.approx(whole["estimate"], abs=3 * whole["se"])

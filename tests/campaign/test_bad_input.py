@@ -5,6 +5,7 @@ import resource
 import pytest
 
 import rbmi
+from rbmi.cli import main
 from tests.support import cli, write_study
 
 FRAME = rbmi.simulate(subjects=40).assign(how="J2R")
@@ -67,12 +68,16 @@ TOO_LARGE = {
 }
 
 
+def only_message(folder, stdout, stderr):
+    assert (stdout, stderr.count("\n")) == ("", 1)
+    assert not (folder / "results").exists()
+    assert stderr.startswith("rbmi: study.yaml")
+    return stderr
+
+
 def refusal(folder, **options):
     done = cli("run", "study.yaml", cwd=folder, status=2, **options)
-    assert (done.stdout, done.stderr.count("\n")) == ("", 1)
-    assert not (folder / "results").exists()
-    assert done.stderr.startswith("rbmi: study.yaml")
-    return done.stderr
+    return only_message(folder, done.stdout, done.stderr)
 
 
 def capped():
@@ -81,10 +86,12 @@ def capped():
 
 
 @pytest.mark.parametrize("mistake", MISTAKES)
-def test_a_mistake(tmp_path, mistake):
+def test_a_mistake(tmp_path, mistake, monkeypatch, capsys):
     keys, words = MISTAKES[mistake]
     write_study(tmp_path, **{"frame": FRAME} | keys)
-    message = refusal(tmp_path)
+    monkeypatch.chdir(tmp_path)
+    assert main(["run", "study.yaml"]) == 2
+    message = only_message(tmp_path, *capsys.readouterr())
     assert all(word in message for word in [*words, ", line "]), message
 
 
@@ -95,14 +102,7 @@ def test_a_study_past_a_limit(tmp_path, limit):
 
 
 @pytest.mark.parametrize(
-    "limit",
-    [
-        "subjects",
-        "stored values in one scenario",
-        "covariate columns",
-        "fixed effects",
-        "bytes in a data file",
-    ],
+    "limit", ["subjects", "stored values in one scenario", "covariate columns", "fixed effects"]
 )
 def test_data_past_a_limit(tmp_path, limit):
     frame = rbmi.simulate(subjects=4000, weeks=range(1, 9), dropout=0.5)
@@ -117,10 +117,14 @@ def test_data_past_a_limit(tmp_path, limit):
         },
     }
     write_study(tmp_path, **{"frame": frame} | keys.get(limit, {}))
-    if limit == "bytes in a data file":
-        with (tmp_path / "trial.csv").open("r+") as sparse:
-            sparse.truncate(2_000_000_001)
     assert f"Too many {limit}:" in refusal(tmp_path, preexec_fn=capped)
+
+
+def test_a_data_file_past_its_limit(tmp_path):
+    with (tmp_path / "trial.csv").open("w") as sparse:
+        sparse.truncate(2_000_000_001)
+    with pytest.raises(rbmi.RbmiError, match="Too many bytes in a data file:"):
+        rbmi.read_table(tmp_path / "trial.csv")
 
 
 @pytest.mark.parametrize(

@@ -14,6 +14,9 @@ from tests.support import cli, command, result_bytes
 
 def interrupted(folder, stage, how, *, group=True):
     """Start a run and signal it once a job of this stage has begun, which its log shows."""
+    # The scheduler may have run an independent stage already. Then it is made to run again.
+    for path in (*folder.glob(f"results/*/logs/{stage}-*"), *folder.glob(f"results/*/{stage}/*")):
+        path.unlink()
     run = subprocess.Popen(
         command("run", "study.yaml", "--cores", 1),
         cwd=folder,
@@ -33,21 +36,21 @@ def interrupted(folder, stage, how, *, group=True):
 def test_a_kill_in_every_stage_resumes_to_the_same_bytes(finished, fresh):
     waiting = ["ingest", "draw", "impute", "analyse", "tipping", "pool", "report", "publish"]
     for stage in waiting:
-        # The scheduler may have run an independent stage already. Then it is made to run again.
-        for path in (*fresh.glob(f"results/*/logs/{stage}-*"), *fresh.glob(f"results/*/{stage}/*")):
-            path.unlink()
         assert interrupted(fresh, stage, signal.SIGKILL)[1] == -signal.SIGKILL
     cli("run", "study.yaml", cwd=fresh)
     assert result_bytes(fresh) == result_bytes(finished)
 
 
-@pytest.mark.parametrize(
-    ("how", "group"), [(signal.SIGINT, True), (signal.SIGKILL, False), (signal.SIGTERM, False)]
-)
-def test_other_ends(finished, fresh, how, group):
-    message, status = interrupted(fresh, "impute", how, group=group)
-    assert "Traceback" not in message
-    assert status == (-how if how == signal.SIGKILL else 130), message
+def test_other_ends(finished, fresh):
+    """Ctrl-C, then signals to the parent alone. Each run takes up what the last one left."""
+    for stage, how, group in [
+        ("draw", signal.SIGINT, True),
+        ("impute", signal.SIGTERM, False),
+        ("analyse", signal.SIGKILL, False),
+    ]:
+        message, status = interrupted(fresh, stage, how, group=group)
+        assert "Traceback" not in message
+        assert status == (-how if how == signal.SIGKILL else 130), message
     cli("run", "study.yaml", cwd=fresh)
     assert result_bytes(fresh) == result_bytes(finished)
 

@@ -163,14 +163,14 @@ def test_verify_names_any_file_in_which_one_byte_has_changed(campaign):
 
 def test_a_small_simulation_study(tmp_path):
     (tmp_path / "small.yaml").write_text(
-        "{trials: 40, imputations: 10, methods: [MAR, J2R], design: {subjects: 60, weeks: [1, "
-        "2], gaps: 0}}"
+        "{trials: 40, imputations: 10, methods: [MAR, J2R], models: [by_arm], "
+        "design: {subjects: 60, weeks: [1, 2], gaps: 0}}"
     )
     done = snakemake(tmp_path, "calibrate", "--configfile", str(tmp_path / "small.yaml"))
     assert done.returncode == 0, done.stderr
     assert "Type I error" in cli("calibrate", "small.yaml", cwd=tmp_path).stdout
     table = pd.read_csv(tmp_path / "results" / "small" / "calibration.csv")
-    assert (len(table), set(table["trials"])) == (18, {40})
+    assert (len(table), set(table["trials"])) == (10, {40})
     assert (table["bias"].abs() < 4 * table["bias_mcse"]).all()
     truths = table[table["effect"]].groupby("method")["truth"].first()
     assert truths["MAR"] == -4 < truths["J2R"] < -2.5

@@ -14,7 +14,6 @@ def unseen_difference(frame, measure):
     return means["Active"] - means["Placebo"]
 
 
-@pytest.mark.parametrize("model", ["by_arm", "mmrm"])
 @pytest.mark.parametrize(
     ("method", "truth", "retrieved"),
     [
@@ -22,16 +21,18 @@ def unseen_difference(frame, measure):
         ("retrieved_dropout", "washout", 0.4),
     ],
 )
-def test_a_method_recovers_its_truth_where_mar_is_biased(model, method, truth, retrieved):
+def test_a_method_recovers_its_truth_where_mar_is_biased(method, truth, retrieved):
     frame = rbmi.simulate(**DESIGN, after_event=truth, retrieved=retrieved)
     whole = trial_of(frame, outcome="complete")
     expected = last(estimates(whole, method="observed"))["estimate"]
-    draws = rbmi.draw(trial_of(frame, **EVENTS), model=model, imputations=30)
-    found, mar = (last(estimates(draws, method=name)) for name in (method, "MAR"))
-    # What parts an estimate from the complete data's is the missing share of its variance.
-    tolerance = 4 * found["se"] * np.sqrt(found["fmi"])
-    assert found["estimate"] == pytest.approx(expected, abs=tolerance)
-    assert abs(mar["estimate"] - expected) > tolerance
+    trial = trial_of(frame, **EVENTS)
+    for model in ("by_arm", "mmrm"):
+        draws = rbmi.draw(trial, model=model, imputations=30)
+        found, mar = (last(estimates(draws, method=name)) for name in (method, "MAR"))
+        # What parts an estimate from the complete data's is the missing share of its variance.
+        tolerance = 4 * found["se"] * np.sqrt(found["fmi"])
+        assert found["estimate"] == pytest.approx(expected, abs=tolerance), model
+        assert abs(mar["estimate"] - expected) > tolerance, model
 
 
 def test_pooled_responders_recover_what_completers_miss():

@@ -13,6 +13,7 @@ from statsmodels.duration.survfunc import SurvfuncRight
 
 import rbmi
 from rbmi.analysis.descriptives import describe
+from rbmi.files.r_data import RFile
 from rbmi.kernels.survival import kaplan_meier
 from rbmi.study.settings import Analysis
 from tests.support import DATA, cli, estimates, page_text, public, run_here, trial_of, write_study
@@ -53,7 +54,13 @@ def tables(page):
     ]
 
 
-def test_the_cdisc_pilots_table_14_3_01_from_a_draft(tmp_path):
+def test_the_cdisc_pilots_table_14_3_01_from_a_draft(tmp_path, monkeypatch):
+    parse, parsed = RFile.parse, {}
+
+    def parse_once(path, *settings):  # which takes seconds
+        return parsed.get(path.name) or parsed.setdefault(path.name, parse(path, *settings))
+
+    monkeypatch.setattr(RFile, "parse", parse_once)
     low, high = "Xanomeline Low Dose", "Xanomeline High Dose"
     cli("init", "--from", public("adadas.rds"), public("adsl.json"), cwd=tmp_path)
     text = (tmp_path / "study.yaml").read_text()
