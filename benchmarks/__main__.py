@@ -9,8 +9,8 @@ from pathlib import Path
 from pkgutil import resolve_name
 from tempfile import TemporaryDirectory
 
-from benchmarks.measure import Row
-from benchmarks.release import VERSION, released, unpack
+from benchmarks.measure import VERSION, Row
+from benchmarks.release import released, unpack
 from rbmi.campaign.job import one_thread
 
 one_thread()  # for the R peers too

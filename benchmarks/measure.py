@@ -11,6 +11,7 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
+VERSION = "0.1.0"  # the release that is measured beside this one
 WITHOUT_PEERS = "RBMI_BENCHMARK_WITHOUT_PEERS"  # an environment variable
 
 
@@ -28,7 +29,7 @@ class Row(NamedTuple):
         if released:
             before = f"{released.seconds:.3g} s ({released.seconds / self.seconds:.2f})"
             if not self.beside and released.remark != remark:
-                remark += f" (then {released.remark})"
+                remark += f" ({VERSION}: {released.remark})"
         if self.beside_seconds is not None:
             other = f"{self.beside}, {self.beside_seconds:.4g} s"
             times = self.beside_seconds / self.seconds
@@ -41,10 +42,10 @@ class Row(NamedTuple):
 def median_seconds(
     function: Callable[[], object], repeats: int = 7, clock: Callable[[], float] = time.perf_counter
 ) -> float:
-    """After one call that loads the libraries."""
+    """After one call that loads the libraries. Short work is repeated for three seconds."""
     function()
-    times = []
-    for _ in range(repeats):
+    times: list[float] = []
+    while len(times) < repeats or sum(times) < 3:
         start = clock()
         function()
         times.append(clock() - start)

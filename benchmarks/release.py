@@ -11,7 +11,7 @@ from pathlib import Path
 
 from benchmarks.measure import WITHOUT_PEERS, Row
 
-VERSION, _COMMIT = "0.1.0", "79bc28f"
+_COMMIT = "79bc28f"
 _HERE = Path(__file__).parent
 
 

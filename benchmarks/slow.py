@@ -14,6 +14,10 @@ from benchmarks.measure import Row, median_seconds
 _DATA = Path(__file__).parents[1] / "config" / "data"
 _MMRM = {"model": "mmrm"}
 _RESPONDER = {"model": "responder", "threshold": {"on": "percent_change", "at_most": -30}}
+_STEP_BY_STEP: dict[str, dict[str, Any]] = {
+    "a slope": {"model": "slope"},
+    "an MMRM that has a covariance for each arm": _MMRM | {"covariance_by_arm": True},
+}
 
 
 def _trial() -> rbmi.Trial:
@@ -31,7 +35,7 @@ def _row(work: str, function: Callable[[], float], of: str) -> Row:
     """By processor time: of one call if that is long, and else the median of three more."""
     start = time.process_time()
     found = function()
-    if (seconds := time.process_time() - start) < 5:
+    if (seconds := time.process_time() - start) < 15:
         seconds = median_seconds(function, 3, time.process_time)
     return Row(f"Phase III data, {work}", seconds, remark=f"{of} {found:.6f}")
 
@@ -63,3 +67,5 @@ def grids(public: Path, scratch: Path) -> Iterator[Row]:
     imputed = rbmi.impute(rbmi.draw(_trial(), **_MMRM), method="MAR")
     for name, analysis in (("an MMRM", _MMRM), ("logistic regression", _RESPONDER)):
         yield _row(f"a 21 by 21 scan with {name}", _scan(imputed, analysis, 21, 21), "Last SE")
+    for name, analysis in _STEP_BY_STEP.items():
+        yield _row(f"a scan of 5 shifts with {name}", _scan(imputed, analysis, 5), "Last SE")
