@@ -9,7 +9,7 @@ import pandas as pd
 import yaml
 
 import rbmi
-from benchmarks.measure import Row, command, median_seconds, peer
+from benchmarks.measure import Row, command, fastest_seconds, peer
 from rbmi.files.disk import shipped
 from rbmi.validation.counts import SETTINGS
 
@@ -26,11 +26,11 @@ def counts(public: Path, scratch: Path) -> Iterator[Row]:
     copies = pd.concat(frame.assign(USUBJID=frame["USUBJID"] + f"-{i}") for i in range(10))
     trial, large = (rbmi.Trial.from_frame(each, **roles) for each in (frame, copies))
     theirs, found = peer("dejaVu", path, script="counts.R")
-    seconds = median_seconds(lambda: _estimate(trial), 3, time.process_time)
+    seconds = fastest_seconds(lambda: _estimate(trial), time.process_time)
     work = "`sim_count`, J2R, 1,000 imputations, fit to pooled estimate"
     remark = f"Log rate ratio {_estimate(trial):.3f}, peer's {found}"
     yield Row(work, seconds, "dejaVu", theirs, remark)
-    longer = median_seconds(lambda: _estimate(large), 1, time.process_time)
+    longer = fastest_seconds(lambda: _estimate(large), time.process_time)
     copies.to_csv(scratch / "large.csv", index=False)
     study = {"data": roles | {"path": "large.csv"}, "scenarios": [{"method": "J2R"}]}
     (scratch / "study.yaml").write_text(yaml.safe_dump(study))

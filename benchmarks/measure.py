@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import statistics
 import subprocess
 import sys
 import time
@@ -39,17 +38,16 @@ class Row(NamedTuple):
         return f"| {self.work} | {self.seconds:.3g} s | {before} | {other} | {ratio} | {remark} |"
 
 
-def median_seconds(
-    function: Callable[[], object], repeats: int = 7, clock: Callable[[], float] = time.perf_counter
+def fastest_seconds(
+    function: Callable[[], object], clock: Callable[[], float] = time.perf_counter
 ) -> float:
-    """After one call that loads the libraries. Short work is repeated for three seconds."""
-    function()
+    """Of the calls that start within five seconds. A busy host only ever adds time."""
     times: list[float] = []
-    while len(times) < repeats or sum(times) < 3:
+    while sum(times) < 5:
         start = clock()
         function()
         times.append(clock() - start)
-    return statistics.median(times)
+    return min(times)
 
 
 def command(folder: Path, *words: str) -> tuple[float, str]:

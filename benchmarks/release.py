@@ -28,11 +28,12 @@ def unpack(folder: Path) -> bool:
     return True
 
 
-def released(folder: Path, work: str, public: Path) -> list[Row]:
+def rows_of(folder: Path, work: str, public: Path, *, peers: bool) -> list[Row]:
+    """In a fresh process, by the version that is in the folder."""
     done = subprocess.run(
         [sys.executable, "-m", "benchmarks", work, "--json", "--data", public],
         cwd=folder,
-        env=os.environ | {"PYTHONPATH": str(folder), WITHOUT_PEERS: "1"},
+        env=os.environ | {"PYTHONPATH": str(folder)} | ({} if peers else {WITHOUT_PEERS: "1"}),
         stdout=subprocess.PIPE,
         check=True,
     )

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 import rbmi
-from benchmarks.measure import Row, median_seconds
+from benchmarks.measure import Row, fastest_seconds
 
 _DATA = Path(__file__).parents[1] / "config" / "data"
 _MMRM = {"model": "mmrm"}
@@ -32,12 +32,9 @@ def _trial() -> rbmi.Trial:
 
 
 def _row(work: str, function: Callable[[], float], of: str) -> Row:
-    """By processor time: of one call if that is long, and else the median of three more."""
-    start = time.process_time()
-    found = function()
-    if (seconds := time.process_time() - start) < 15:
-        seconds = median_seconds(function, 3, time.process_time)
-    return Row(f"Phase III data, {work}", seconds, remark=f"{of} {found:.6f}")
+    found: list[float] = []
+    seconds = fastest_seconds(lambda: found.append(function()), time.process_time)
+    return Row(f"Phase III data, {work}", seconds, remark=f"{of} {found[0]:.6f}")
 
 
 def _scan(imputed: Any, analysis: dict[str, object], *steps: int) -> Callable[[], float]:

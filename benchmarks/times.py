@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 import rbmi
-from benchmarks.measure import Row, median_seconds, peer
+from benchmarks.measure import Row, fastest_seconds, peer
 from rbmi.files.disk import shipped
 from rbmi.validation.times import SETTINGS
 
@@ -37,7 +37,7 @@ def times(public: Path, scratch: Path) -> Iterator[Row]:
     theirs, found = peer(package, path, script="times.R")
     for inference in ("bayes", "approx_bayes"):
         run = partial(_estimate, trial, inference)
-        seconds[inference] = median_seconds(run, 3, time.process_time)
+        seconds[inference] = fastest_seconds(run, time.process_time)
         work = f"`sim_tte`, `{inference}`, 1,000 imputations, fit to pooled estimate"
         remark = f"Log hazard ratio {run():.3f}, peer's {found}"
         yield Row(work, seconds[inference], package, theirs, remark)
