@@ -157,11 +157,12 @@ def write_imputations(path: Path, each: Iterable[Imputed], about: dict[str, Any]
         for imputed in each:
             trial, (subject, visit) = imputed.trial, np.nonzero(imputed.filled)
             parts = list(blocks(len(subject), 4 * len(imputed))) or [slice(0)]
+            visits = [label(each) for each in trial.visits]
             for part in parts:
                 yield {
                     "assumption": np.full(len(subject[part]), len(assumptions)),
-                    "subject": parquet.text(trial.subjects[i] for i in subject[part]),
-                    "visit": parquet.text(label(trial.visits[j]) for j in visit[part]),
+                    "subject": parquet.text(trial.subjects[i] for i in subject[part].tolist()),
+                    "visit": parquet.text(visits[j] for j in visit[part].tolist()),
                     "values": imputed.values[part],
                 }
             assumptions.append(

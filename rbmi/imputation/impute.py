@@ -1,7 +1,5 @@
 """The impute stage: fill every missing value of a trial under one assumption."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from rbmi.data.outcomes import outcomes
@@ -27,15 +25,12 @@ def impute(
     if draws is None:
         return planned
     values = np.repeat(planned.values, len(draws.samples), axis=1)
-    imputed, assignment = (
-        replace(planned, values=values, samples=draws.samples),
-        planned.assignment,
-    )
+    imputed, assignment = planned.but(values=values, samples=draws.samples), planned.assignment
     settings.row.fill(imputed, draws)
     for method in _used(assignment):
         if method.replace:
             method.replace(imputed, assignment)
-    return replace(imputed, notes=(*imputed.notes, *cautions.of_values(imputed)))
+    return imputed.but(notes=(*imputed.notes, *cautions.of_values(imputed)))
 
 
 def outline(trial: Trial, settings: Imputation, assumption: Assumption) -> Imputed:
@@ -45,24 +40,23 @@ def outline(trial: Trial, settings: Imputation, assumption: Assumption) -> Imput
     refuse_lacking(settings, assignment.methods.flat)
     origin, nothing = origins(trial, assumption, assignment, known), np.zeros(0)
     planned = Imputed(trial, settings, assumption, origin, nothing, nothing, np.zeros(1, int), ())
-    planned = replace(planned, origin=_with_worst(planned))
+    planned = planned.but(origin=_with_worst(planned))
     for method in _used(assignment):
         if method.plan:
             planned = method.plan(planned, assignment)
-    planned = replace(
-        planned,
+    planned = planned.but(
         values=_single_values(planned)[planned.filled, None],
         shift=shifts(trial, assumption, planned.origin),
     )
     own = settings.row.review(planned) if settings.row.review else ()
-    return replace(planned, notes=(*cautions.of_plan(planned, assignment), *planned.notes, *own))
+    return planned.but(notes=(*cautions.of_plan(planned, assignment), *planned.notes, *own))
 
 
 def shifted(imputed: Imputed, draws: Draws | None, added: Array) -> Imputed:
     """With (n, T) more deltas. A model that takes them inside needs its `draws`."""
-    changed = replace(imputed, shift=imputed.shift + added)
+    changed = imputed.but(shift=imputed.shift + added)
     if imputed.settings.row.delta_inside:
-        changed = replace(changed, values=imputed.values.copy())
+        changed = changed.but(values=imputed.values.copy())
         imputed.settings.row.fill(changed, draws)
     return changed
 

@@ -1,9 +1,9 @@
 """A scenario's completed data sets, held as the imputed cells alone."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -56,6 +56,13 @@ class Imputed:
 
     def __repr__(self) -> str:
         return f"Imputed({len(self)} data sets, {len(self.values)} imputed cells in each)"
+
+    def but(self, **changes: Any) -> "Imputed":
+        """A copy with changes. Of the same trial and assumption, it keeps their assignment."""
+        copy = replace(self, **changes)
+        if "assignment" in vars(self) and not changes.keys() & {"trial", "assumption"}:
+            vars(copy)["assignment"] = self.assignment
+        return copy
 
     @property
     def inference(self) -> Inference | None:

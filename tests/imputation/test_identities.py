@@ -87,3 +87,10 @@ def test_methods_by_reason_and_by_column_equal_the_plain_ones(model):
         completed(draws, method_column="how", reference_column="ref", k0_column="a", k1_column="b"),
         expected,
     )
+
+
+def test_a_copy_has_the_assignment_of_its_own_assumption():
+    imputed = rbmi.impute(rbmi.draw(three_arm(), imputations=2), method="J2R")
+    assert imputed.assignment is imputed.but(notes=()).assignment
+    other = imputed.but(assumption=imputed.assumption.but(method="CR"))
+    assert (set(imputed.assignment.method), set(other.assignment.method)) == ({"J2R"}, {"CR"})
