@@ -7,6 +7,7 @@ import json
 import re
 import struct
 from collections.abc import Callable, Collection
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from pathlib import Path
 
@@ -51,18 +52,23 @@ def render(
         if letters := typesetter.undrawn(json.dumps(document, default=vars, ensure_ascii=False)):
             document = document.warning(lack_of_fonts(letters))
             written[WARNINGS] = f"Warning. {lack_of_fonts(letters)}\n".encode()
-    if "html" in formats:
-        written["report.html"] = fill("report.html.j2", escape).encode()
+    with ThreadPoolExecutor(1) as thread:  # Typst takes seconds, and needs no interpreter
+        if "pdf" in formats:
+            pdf = thread.submit(typesetter.pdf, fill("report.typ.j2", typst_string))
+        if "html" in formats:
+            written["report.html"] = fill("report.html.j2", escape).encode()
+        tables = {}
+        for table in document.tables if "rtf" in formats else ():
+            name = table.label if document.frame.number else f"{table.number:03}"
+            text = fill("table.rtf.j2", rtf_text, table=table)
+            tables[f"tables/table-{name}.rtf"] = text.encode()
     if "pdf" in formats:
-        written["report.pdf"] = typesetter.pdf(fill("report.typ.j2", typst_string))
+        written["report.pdf"] = pdf.result()
     if "docx" in formats:
         from rbmi.report.word import word
 
         written["report.docx"] = word(document, typesetter.png)
-    for table in document.tables if "rtf" in formats else ():
-        name = table.label if document.frame.number else f"{table.number:03}"
-        written[f"tables/table-{name}.rtf"] = fill("table.rtf.j2", rtf_text, table=table).encode()
-    return written
+    return written | tables
 
 
 @cache
